@@ -1,0 +1,1 @@
+"""Topologies, emission densities, durations, the model and its file. Internal."""

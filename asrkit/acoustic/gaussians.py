@@ -1,0 +1,143 @@
+"""Mixtures of diagonal Gaussians, with any number of Gaussians in each density."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from asrkit.acoustic import gaussian_kernels as kernels
+from asrkit.acoustic.emissions import Posteriors, Statistics
+from asrkit.base.arrays import Floats, Ints, is_partition, offsets, ranges
+from asrkit.config.schema import Training
+
+_CACHED_SCORES = 100_000  # Gaussian scores in hand at once
+_STARVED = 1e-3  # frames below which a Gaussian stays as it is
+_LEAST_WEIGHT = 1e-5
+_SPLIT_OFFSET = 0.2  # standard deviations
+
+
+@dataclass(frozen=True, eq=False)
+class GaussianMixtures:
+    first: Ints  # (densities + 1,): where each density's Gaussians start
+    weights: Floats  # (Gaussians,)
+    means: Floats  # (Gaussians, dimension)
+    variances: Floats
+    variance_floor: Floats  # (dimension,)
+
+    @classmethod
+    def single(cls, means: Floats, variances: Floats, floor: Floats) -> Self:
+        count = len(means)
+        return cls(np.arange(count + 1), np.ones(count), means, np.maximum(variances, floor), floor)
+
+    @property
+    def count(self) -> int:
+        return len(self.first) - 1
+
+    @property
+    def parameters(self) -> int:
+        return self.weights.size + self.means.size + self.variances.size
+
+    @cached_property
+    def sizes(self) -> Ints:
+        return np.diff(self.first)
+
+    @cached_property
+    def owner(self) -> Ints:
+        """The density of each Gaussian."""
+        return np.arange(self.count).repeat(self.sizes)
+
+    @cached_property
+    def centre(self) -> Floats:
+        """Far from the origin, the terms of the expanded square would cancel in float32."""
+        return self.means.mean(0).astype(np.float32)
+
+    @cached_property
+    def _table(self) -> Floats:
+        """One row a Gaussian, whose product with an encoded frame is its weighted log density."""
+        means, precisions = self.means - self.centre, 1 / self.variances
+        constant = (np.log(2 * np.pi * self.variances) + means**2 * precisions).sum(1)
+        log_weights = np.log(np.maximum(self.weights, 1e-30))
+        table = np.column_stack([means * precisions, -precisions / 2, log_weights - constant / 2])
+        return np.pad(table.astype(np.float32), ((0, 0), (0, -table.shape[1] % 16)))
+
+    def encode(self, observations: Floats) -> Floats:
+        return kernels.expand(np.ascontiguousarray(observations, np.float32), self.centre)
+
+    def score(self, encoded: Floats, densities: Ints) -> Floats:
+        scores = np.empty((len(densities), len(encoded)), np.float32)
+        step = max(8, _CACHED_SCORES * self.count // (len(self.weights) * max(1, len(encoded))))
+        for at in range(0, len(densities), step):
+            some = densities[at : at + step]
+            gaussians = kernels.gather(self._table, self.first, some) @ encoded.T
+            kernels.mix(gaussians, self.first, some, scores[at : at + step])
+        return scores
+
+    def share(self, encoded: Floats, posteriors: Posteriors) -> Posteriors:
+        """The posteriors of single Gaussians."""
+        return Posteriors(*kernels.share(encoded, self._table, self.first, *posteriors))
+
+    def accumulate(self, encoded: Floats, posteriors: Posteriors) -> Statistics:
+        shares = self.share(encoded, posteriors)
+        return {"moments": kernels.weighted_sums(encoded, *shares, len(self.weights))}
+
+    def moments(self, statistics: Statistics) -> tuple[Floats, Floats, Floats]:
+        """Each Gaussian's frames (a column), and its sums of x and x^2 about `centre`."""
+        sums, dimension = statistics["moments"], self.means.shape[1]
+        return sums[:, 2 * dimension, None], sums[:, :dimension], sums[:, dimension : 2 * dimension]
+
+    def updated(self, statistics: Statistics, config: Training) -> Self:
+        counts, sums, squares = self.moments(statistics)
+        fed, safe = counts > _STARVED, np.maximum(counts, _STARVED)
+        means = sums / safe
+        variances = np.maximum(squares / safe - means**2, 0)
+        if prior := config.variance_smoothing:
+            # Capped counts keep silence, which may be most of the data, from setting the pool.
+            say = np.clip(counts - 1, 1e-10, 100)
+            pooled = (say * variances).sum(0) / say.sum()
+            variances = (counts * variances + prior * pooled) / (counts + prior)
+        occupancy = np.bincount(self.owner, counts[:, 0])[self.owner]
+        weights = np.where(occupancy > _STARVED, counts[:, 0] / (occupancy + 1e-30), self.weights)
+        return replace(
+            self,
+            weights=self._normalized(np.maximum(weights, _LEAST_WEIGHT)),
+            means=np.where(fed, means + self.centre, self.means),
+            variances=np.maximum(np.where(fed, variances, self.variances), self.variance_floor),
+        )
+
+    def _normalized(self, weights: Floats) -> Floats:
+        return weights / np.bincount(self.owner, weights)[self.owner]
+
+    def split(self, sizes: Ints, occupancy: Floats) -> Self:
+        """Grown to `sizes` by halving the heaviest Gaussians, which also replace starved ones."""
+        first = offsets(sizes)
+        weights = np.zeros(first[-1])
+        means, variances = np.zeros((2, first[-1], self.means.shape[1]))
+        for density, (start, size) in enumerate(zip(first, sizes, strict=False)):
+            own = np.arange(self.first[density], self.first[density + 1])
+            own = own[np.argsort(-self.weights[own], kind="stable")][:size]
+            own = own[: max(1, int((self.weights[own] * occupancy[density] >= 1).sum()))]
+            kept = slice(start, start + len(own))
+            weights[kept] = self.weights[own] / self.weights[own].sum()
+            means[kept], variances[kept] = self.means[own], self.variances[own]
+            for new in range(kept.stop, start + size):
+                old = start + weights[start:new].argmax()
+                shift = _SPLIT_OFFSET * np.sqrt(variances[old])
+                weights[new] = weights[old] = weights[old] / 2
+                means[new], variances[new] = means[old] + shift, variances[old]
+                means[old] -= shift
+        return type(self)(first, weights, means, variances, self.variance_floor)
+
+    def taken(self, densities: Ints) -> Self:
+        """Copies of these densities, in this order."""
+        rows = ranges(self.first[densities], self.sizes[densities])
+        parts = (self.weights[rows], self.means[rows], self.variances[rows])
+        return type(self)(offsets(self.sizes[densities]), *parts, self.variance_floor)
+
+    def is_sound(self, dimension: int) -> bool:
+        return (
+            is_partition(self.first, len(self.weights))
+            and self.means.shape == self.variances.shape == (len(self.weights), dimension)
+            and self.variance_floor.shape == (dimension,)
+            and bool((self.variances > 0).all() and (self.weights >= 0).all())
+        )

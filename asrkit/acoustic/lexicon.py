@@ -1,0 +1,25 @@
+"""How words reach units. In a whole-word model each word is its own unit."""
+
+from dataclasses import dataclass
+
+Pronunciation = tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Lexicon:
+    """Silences are known by their unit and not by a name, so any word is free for users."""
+
+    words: dict[str, tuple[Pronunciation, ...]]
+    silence: int | None = None  # optional at both ends
+    pause: int | None = None  # a passable unit between words
+    penalized_silence: bool = False  # HTK counts silence as a word
+
+    @property
+    def silent_units(self) -> set[int]:
+        return {unit for unit in (self.silence, self.pause) if unit is not None}
+
+    def is_sound(self, units: int) -> bool:
+        spoken = [p for variants in self.words.values() for p in variants]
+        used = self.silent_units.union(*spoken)
+        filled = bool(self.words) and all(self.words.values()) and all(spoken)
+        return filled and all(0 <= unit < units for unit in used)

@@ -1,0 +1,66 @@
+"""Removing the offset that a microphone or a voice gives to the static features."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from asrkit.base.arrays import Flags, Floats, Ints
+from asrkit.config.schema import Normalization
+from asrkit.frontend.levels import DB
+from asrkit.frontend.pipeline import Pipeline, derivative_order
+
+
+def sounding_frames(features: Floats) -> Ints:
+    """The rows that are not digital silence, which the front end writes as zeros."""
+    return np.flatnonzero(features.any(1)) if not features[:, 0].all() else np.arange(len(features))
+
+
+@dataclass(frozen=True, eq=False)
+class Normalizer:
+    """The offset is the mean over speech, shrunk toward the training mean.
+
+    A short word's own mean is much of what tells it from other words, so little of it is
+    removed; with more speech, from the same speaker or in a sentence, nearly all is.
+    """
+
+    mean: Floats  # (columns,), over the training speech
+    shifted: Flags  # (columns,)
+    prior_frames: float
+    energy_column: int | None
+    speech_range: float  # in log energy, below the utterance's peak
+    by_speaker: bool
+
+    @classmethod
+    def untrained(cls, frontend: Pipeline, config: Normalization) -> Self:
+        columns = frontend.columns
+        energy = columns.index("energy") if "energy" in columns else None
+        wanted = config.over != "none" and frontend.config.cmvn == "none"
+        shifted = np.array([wanted and not derivative_order(name) for name in columns])
+        if energy is not None and frontend.config.level:
+            shifted[energy] = False
+        prior, span = config.prior_s / frontend.step_s, config.speech_db / DB
+        by_speaker = wanted and config.over == "speaker"
+        return cls(np.zeros(len(columns)), shifted, prior, energy, float(span), by_speaker)
+
+    def trained(self, sums: Floats) -> Self:
+        return replace(self, mean=sums[1:] / max(sums[0], 1))
+
+    def is_speech(self, features: Floats) -> Flags:
+        if self.energy_column is None or not len(features):
+            return np.ones(len(features), bool)
+        energy = features[:, self.energy_column]
+        return energy >= max(energy.max() - self.speech_range, (energy.max() + energy.min()) / 2)
+
+    def sums(self, features: Floats) -> Floats:
+        """The number of speech frames, then their sum. These add up over a speaker."""
+        speech = self.is_speech(features).astype(np.float32)
+        return np.concatenate([[speech.sum()], speech @ features], dtype=np.float64)
+
+    def offset(self, sums: Floats) -> Floats:
+        shrunk = (sums[1:] - sums[0] * self.mean) / max(sums[0] + self.prior_frames, 1)
+        return (shrunk * self.shifted).astype(np.float32)
+
+    def is_sound(self, columns: int) -> bool:
+        shaped = self.mean.shape == self.shifted.shape == (columns,)
+        return shaped and 0 <= (self.energy_column or 0) < columns

@@ -1,0 +1,100 @@
+"""An utterance's features, whether from its audio, a feature set or another tool's file."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+from msgspec.structs import replace
+
+from asrkit.base.arrays import Floats
+from asrkit.base.errors import AsrkitError, Problem, some
+from asrkit.config.frontend import Frontend
+from asrkit.config.schema import Config
+from asrkit.corpus import audio
+from asrkit.corpus.utterance import Utterance, where
+from asrkit.formats import htk_features
+from asrkit.formats.feature_files import ForeignFeatures, Matrix
+from asrkit.formats.htk_config import kind_of
+from asrkit.frontend.pipeline import Pipeline, pipeline
+
+
+def settle_frontend(config: Config, utterances: Sequence[Utterance]) -> Config:
+    """`config` with the front end that these utterances will have, sample rate included."""
+    frontend = config.frontend
+    stored = [u._stored for u in utterances if u._stored]
+    own = next((features.frontend for features in stored if features.frontend), None)
+    if own:
+        asked = replace(frontend, sample_rate=frontend.sample_rate or own.sample_rate)
+        if frontend != Frontend() and asked != own:
+            raise _mismatch(next(u for u in utterances if u._stored), own, asked)
+        frontend = own
+    elif len(stored) == len(utterances):
+        frontend = _foreign_frontend(frontend, utterances)
+    elif frontend.sample_rate is None:
+        frontend = replace(frontend, sample_rate=audio.commonest_rate(utterances))
+    pipeline(frontend)  # refuses what cannot work, before any work
+    return replace(config, frontend=frontend)
+
+
+def features_of(
+    utterance: Utterance, frontend: Pipeline, warnings: list[Problem], moments: Floats | None = None
+) -> Floats:
+    stored = utterance._stored
+    if isinstance(stored, ForeignFeatures):
+        return _adopted(stored.read(), frontend, stored.path)
+    if stored and stored.frontend:
+        if stored.frontend != frontend.config:
+            raise _mismatch(utterance, stored.frontend, frontend.config)
+        return stored.load()
+    if frontend.config.external:
+        cause = "is audio, and the model was trained on another tool's features"
+        raise AsrkitError(where(utterance), cause, "Give features that were made the same way")
+    return frontend(audio.read_samples(utterance, frontend.rate, warnings), moments)
+
+
+def speaker_moments(frontend: Pipeline, utterances: Sequence[Utterance]) -> Floats | None:
+    """What `cmvn = "speaker"` needs to know about one speaker's utterances."""
+    if frontend.config.cmvn != "speaker" or utterances[0].speaker is None:
+        return None
+    total = np.zeros((3, frontend.static_count))
+    for utterance in sorted(utterances, key=lambda utterance: utterance.id):
+        with suppress(AsrkitError):  # reported when its features are asked for
+            total += frontend.moments(audio.read_samples(utterance, frontend.rate, []))
+    return total
+
+
+def _mismatch(utterance: Utterance, made: Frontend, wanted: Frontend) -> AsrkitError:
+    keys = [key for key in made.__struct_fields__ if getattr(made, key) != getattr(wanted, key)]
+    cause = f"its features were extracted with another {some(f'frontend.{key}' for key in keys)}"
+    return AsrkitError(where(utterance), cause, "Give the audio, or extract with the same config")
+
+
+def _foreign_frontend(frontend: Frontend, utterances: Sequence[Utterance]) -> Frontend:
+    """An HTK config is taken to describe the files. Otherwise they are used as they are."""
+    if frontend.dialect != "asrkit":
+        return replace(frontend, sample_rate=frontend.sample_rate or 16000)
+    for utterance in utterances:
+        assert isinstance(utterance._stored, ForeignFeatures)
+        with suppress(AsrkitError):
+            features, step_s, _ = utterance._stored.read()
+            step_ms = round(1000 * step_s, 4) if step_s else frontend.step_ms
+            return Frontend(external=features.shape[1], step_ms=step_ms, deltas=0, sample_rate=10000)
+    return replace(frontend, sample_rate=16000)
+
+
+def _adopted(matrix: Matrix, frontend: Pipeline, path: str) -> Floats:
+    """As in HTK, a file of static features gets its derivatives on loading."""
+    width, wanted = matrix.features.shape[1], kind_of(frontend.config)
+    kinds = {htk_features.kind_name((matrix.htk_kind or 0) & 63), wanted.partition("_")[0]}
+    other_kind = len(kinds) > 1 and not kinds & {"USER", "WAVEFORM"}
+    if other_kind or width not in (len(frontend.columns), frontend.static_count):
+        found = f" of {htk_features.kind_name(matrix.htk_kind)}" if matrix.htk_kind else ""
+        cause = f"has {width} columns{found}, and {len(frontend.columns)} of {wanted} are needed"
+        raise AsrkitError(path, cause, "Give the audio, or features made with the model's config")
+    if width == len(frontend.columns) and width != frontend.static_count:
+        features = matrix.features
+        if frontend.config.cmvn == "utterance":  # the file may have been written without _Z
+            statics = features[:, : frontend.static_count].copy()
+            features[:, : frontend.static_count] = frontend.complete([(0, statics)], len(features))[:, : frontend.static_count]
+        return features
+    return frontend.complete([(0, matrix.features)], len(matrix.features))

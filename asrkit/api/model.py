@@ -1,0 +1,46 @@
+"""The public face of a model."""
+
+from pathlib import Path
+from typing import Self
+
+from asrkit.acoustic import model_file
+from asrkit.acoustic.model import AcousticModel
+from asrkit.base.files import PathLike
+
+_SHIPPED = Path(__file__).parents[1] / "models"
+
+
+class Model:
+    """A trained recognizer. Get one from `train` or `Model.load`."""
+
+    def __init__(self, _parts: AcousticModel) -> None:
+        self._parts = _parts
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        """Open a model file, or by its name a model that comes with asrkit."""
+        shipped = {file.stem: file for file in _SHIPPED.glob("*.model")}
+        return cls(model_file.load(path if Path(path).is_file() else shipped.get(str(path), path)))
+
+    def save(self, path: PathLike) -> None:
+        model_file.save(self._parts, path)
+
+    @property
+    def words(self) -> list[str]:
+        return list(self._parts.lexicon.words)
+
+    @property
+    def sample_rate(self) -> int:
+        return self._parts.frontend.rate
+
+    @property
+    def penalty(self) -> float:
+        """The log probability added for each word of connected speech."""
+        return self._parts.penalty
+
+    def __repr__(self) -> str:
+        return f"<asrkit.Model of {len(self.words)} words at {self.sample_rate} Hz>"
+
+
+def parts_of(model: Model | PathLike) -> AcousticModel:
+    return (model if isinstance(model, Model) else Model.load(model))._parts

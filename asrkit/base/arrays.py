@@ -1,0 +1,28 @@
+"""Names for the array types, and index arithmetic on ragged arrays."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.signedinteger[Any]]
+Flags = NDArray[np.bool_]
+
+
+def offsets(counts: Ints | list[int]) -> Ints:
+    """Where each run starts when runs of these lengths are laid end to end, then the total."""
+    starts = np.zeros(len(counts) + 1, np.int64)
+    np.cumsum(counts, out=starts[1:])
+    return starts
+
+
+def ranges(starts: Ints, counts: Ints) -> Ints:
+    """The concatenation of `arange(start, start + count)` for each pair."""
+    ends = counts.cumsum()
+    return (starts - ends + counts).repeat(counts) + np.arange(ends[-1] if len(ends) else 0)
+
+
+def is_partition(starts: Ints, total: int) -> bool:
+    """Whether `starts` are the `offsets` of non-empty runs that cover `total` items."""
+    return bool(starts[0] == 0 and starts[-1] == total and (np.diff(starts) > 0).all())

@@ -1,0 +1,60 @@
+"""How asrkit tells users about their inputs: where, what is wrong, and what to do."""
+
+import difflib
+import logging
+from collections.abc import Iterable
+from typing import NamedTuple
+
+log = logging.getLogger("asrkit")
+
+
+class Problem(NamedTuple):
+    where: str
+    cause: str
+    remedy: str
+
+    def __str__(self) -> str:
+        stop = "" if self.remedy.endswith("?") else "."
+        return f"{self.where}: {self.cause}. {self.remedy}{stop}"
+
+
+class AsrkitError(Exception):
+    """A mistake in the input that stops the job. `problems` lists all that were found."""
+
+    def __init__(self, where: object, cause: str, remedy: str, *more: Problem) -> None:
+        super().__init__(str(where), cause, remedy, *more)
+        self.problems = (Problem(str(where), cause, remedy), *more)
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.problems))
+
+
+def refuse(problems: Iterable[Problem]) -> None:
+    """Raise all of `problems` at once, if there are any."""
+    found = list(problems)
+    if found:
+        raise AsrkitError(*found[0], *found[1:])
+
+
+def warn(problem: Problem) -> None:
+    """Report an input that was used all the same."""
+    log.warning("%s", problem)
+
+
+def fail(problem: Problem) -> None:
+    """Report an input that could not be used while the job goes on."""
+    log.error("%s", problem)
+
+
+def suggest(wrong: str, known: Iterable[str]) -> str:
+    """A remedy for a misspelt name."""
+    names = list(known)
+    nearest = difflib.get_close_matches(wrong, names, n=1, cutoff=0.5)
+    return f"Did you mean {nearest[0]!r}?" if nearest else f"Choose from {some(names, 20)}"
+
+
+def some(names: Iterable[str], most: int = 8) -> str:
+    """A list for a message, cut short with a count when it is long."""
+    listed = list(names)
+    rest = f" and {len(listed) - most} more" if len(listed) > most else ""
+    return ", ".join(listed[:most]) + rest

@@ -1,0 +1,87 @@
+"""Outputs that appear whole or not at all."""
+
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from asrkit.base.errors import AsrkitError
+
+PathLike = str | os.PathLike[str]
+
+_UNSAFE = {code: f"%{code:02X}" for code in [*range(32), *map(ord, '%/\\:*?"<>|')]}
+_LONGEST_NAME = 200  # bytes; file systems stop at 255
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` only once it is complete."""
+    target = Path(os.path.realpath(path))
+    draft = target.with_name(f".{os.getpid()}-{threading.get_ident()}-{target.name[-40:]}.draft")
+    try:
+        if Path(path).is_char_device() or Path(path).is_fifo():  # such as /dev/stdout
+            with open(path, "wb") as file:
+                yield file
+            return
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with open(draft, "wb") as file:
+                yield file
+            os.replace(draft, target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise unwritable(path, error) from error
+
+
+def write_bytes(path: PathLike, content: bytes) -> None:
+    with replacing(path) as file:
+        file.write(content)
+
+
+def write_text(path: PathLike, text: str) -> None:
+    write_bytes(path, text.encode("utf-8", "surrogateescape"))
+
+
+def read_bytes(path: PathLike) -> bytes:
+    try:
+        return Path(path).read_bytes()
+    except (OSError, ValueError) as error:
+        raise unreadable(path, error) from error
+
+
+def unreadable(path: object, error: Exception) -> AsrkitError:
+    if isinstance(error, FileNotFoundError):
+        return AsrkitError(path, "no such file", "Check the path")
+    cause = getattr(error, "strerror", None) or error
+    return AsrkitError(path, f"cannot be read ({cause})", "Check the path and its permissions")
+
+
+def unwritable(path: object, error: OSError) -> AsrkitError:
+    cause = f"cannot be written ({error.strerror or error})"
+    return AsrkitError(path, cause, "Check the path, its permissions and the free space")
+
+
+def check_writable(path: PathLike) -> None:
+    """Refuse an output file's path before the work that would fill it."""
+    if Path(path).is_dir():
+        raise AsrkitError(path, "is a folder", "Give the name of a file to write")
+    existing = next(p for p in Path(path).absolute().parents if p.exists())
+    if not Path(path).exists() and not (existing.is_dir() and os.access(existing, os.W_OK)):
+        raise AsrkitError(path, f"cannot be made under {existing}", "Choose another path")
+
+
+def file_name(identifier: str) -> str:
+    """A name for `identifier` that stays inside its folder and that no other id shares."""
+    name = identifier.translate(_UNSAFE)
+    if name.startswith("."):
+        name = "%2E" + name[1:]
+    encoded = name.encode("utf-8", "surrogateescape")
+    if len(encoded) > _LONGEST_NAME:
+        import hashlib
+
+        head = encoded[: _LONGEST_NAME - 20].decode("utf-8", "ignore")
+        name = f"{head}%{hashlib.sha256(encoded).hexdigest()[:16]}"
+    return name

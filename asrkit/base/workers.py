@@ -1,0 +1,128 @@
+"""An ordered map over threads or a Dask cluster, so that results never depend on the workers."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from asrkit.base.errors import AsrkitError
+
+Shared = TypeVar("Shared")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+class Workers:
+    """Runs everything in the calling thread."""
+
+    remote = False
+
+    def map(
+        self, task: Callable[[Shared, Item], Result], shared: Shared, items: Iterable[Item]
+    ) -> Iterator[Result]:
+        """`task(shared, item)` for each item, in order. `shared` goes once to each worker."""
+        return (task(shared, item) for item in items)
+
+
+class _Threads(Workers):
+    def __init__(self, pool: ThreadPoolExecutor, count: int) -> None:
+        self._pool, self._count = pool, count
+
+    def map(
+        self, task: Callable[[Shared, Item], Result], shared: Shared, items: Iterable[Item]
+    ) -> Iterator[Result]:
+        return _in_order((self._pool.submit(task, shared, i) for i in items), 3 * self._count)
+
+
+class _Cluster(Workers):
+    remote = True
+
+    def __init__(self, client: Any) -> None:
+        self._client = client
+
+    def map(
+        self, task: Callable[[Shared, Item], Result], shared: Shared, items: Iterable[Item]
+    ) -> Iterator[Result]:
+        # A task's result, unlike scattered data, is made again when its worker dies.
+        placed = self._client.submit(_Parcel.open, _Parcel(shared), pure=False)
+        futures = (
+            self._client.submit(_run_parcel, task, placed, _Parcel(item), pure=False)
+            for item in items
+        )
+        return _in_order(futures, 3 * max(2, sum(self._client.nthreads().values())))
+
+
+class _Parcel:
+    """Hides a value from Dask, which would otherwise take lists and tuples apart."""
+
+    def __init__(self, value: Any) -> None:
+        self._value = value
+
+    def open(self) -> Any:
+        return self._value
+
+
+def _run_parcel(task: Callable[[Any, Any], Result], shared: Any, item: _Parcel) -> Result:
+    _hold_blas_to_one_thread()
+    return task(shared, item.open())
+
+
+def _in_order(futures: Iterable[Any], ahead: int) -> Iterator[Any]:
+    """Results in order. Few tasks run ahead of the reader, which keeps memory flat."""
+    waiting: deque[Any] = deque()
+    for future in futures:
+        waiting.append(future)
+        if len(waiting) > ahead:
+            yield waiting.popleft().result()
+    while waiting:
+        yield waiting.popleft().result()
+
+
+def _hold_blas_to_one_thread() -> Any:
+    """Threaded BLAS fights our own threads, and its sums depend on the core count."""
+    import numpy  # noqa: F401  (the library must be loaded to be limited)
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(1, "blas")
+
+
+def core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def open_workers(jobs: int | None = None, scheduler: str | None = None) -> Iterator[Workers]:
+    if jobs is not None and jobs < 1:
+        raise AsrkitError("jobs", f"{jobs} workers cannot work", "Give 1 or more")
+    count = jobs or core_count()
+    with _hold_blas_to_one_thread():
+        if scheduler:
+            with _connect(scheduler) as client:
+                yield _Cluster(client)
+        elif count == 1:
+            yield Workers()
+        else:
+            pool = ThreadPoolExecutor(count)
+            try:
+                yield _Threads(pool, count)
+            finally:
+                pool.shutdown(cancel_futures=True)
+
+
+def _connect(scheduler: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError as error:
+        remedy = "Install asrkit with its extra 'cluster'"
+        raise AsrkitError("--scheduler", "Dask is not installed", remedy) from error
+    try:
+        return Client(scheduler, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        remedy = "Start one with `dask scheduler` and give the address that it prints"
+        raise AsrkitError(scheduler, "no Dask scheduler answers there", remedy) from error
+
+
+def batches(items: Sequence[Item], size: int) -> list[Sequence[Item]]:
+    return [items[start : start + size] for start in range(0, len(items), size)]

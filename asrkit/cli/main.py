@@ -1,0 +1,61 @@
+"""The `asrkit` command. Its modules import the heavy parts only when they run."""
+
+import os
+import sys
+from importlib import import_module
+from typing import Any
+
+import click
+
+from asrkit import __version__
+from asrkit.base.errors import AsrkitError, fail
+from asrkit.cli.console import reporting
+
+COMMANDS = ("extract", "train", "recognize", "score", "align")
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        return import_module(f"asrkit.cli.{cmd_name.replace('import', 'import_')}").command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        """Exit with 0 when all is done, 1 when some inputs failed, and 2 when nothing was done."""
+        with reporting(ctx.params["quiet"]) as console:
+            try:
+                super().invoke(ctx)
+            except AsrkitError as error:
+                for problem in error.problems:
+                    fail(problem)
+                ctx.exit(2)
+            except MemoryError:
+                fail(AsrkitError("asrkit", "ran out of memory", "Use fewer workers or shorter inputs").problems[0])
+                ctx.exit(2)
+            except KeyboardInterrupt:
+                ctx.exit(130)
+        ctx.exit(1 if console.failures else 0)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="asrkit")
+@click.option("-q", "--quiet", is_flag=True, help="Print only results, warnings and errors.")
+def main(quiet: bool) -> None:
+    """Turn recordings and transcripts into a speech recognizer.
+
+    \b
+    Example:
+      asrkit train train.tsv -o words.model
+      asrkit recognize words.model test.tsv -o test.trn
+      asrkit score test.tsv test.trn
+    """
+
+
+def run() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # spares starting threads that go unused
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(encoding="utf-8", errors="backslashreplace")  # type: ignore[union-attr]
+    main(prog_name="asrkit")

@@ -1,0 +1,1 @@
+"""Typed settings, their presets and their files. Internal."""

@@ -1,0 +1,159 @@
+"""Configs from presets, TOML and `KEY=VALUE` settings, and back to TOML."""
+
+import math
+import re
+import tomllib
+import unicodedata
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import msgspec.inspect as types
+
+from asrkit.base.errors import AsrkitError, suggest
+from asrkit.config.schema import Config
+
+Tree = dict[str, Any]
+
+PRESETS = Path(__file__).with_name("presets")
+
+
+def preset_names() -> list[str]:
+    return sorted(path.stem for path in PRESETS.glob("*.toml"))
+
+
+def preset_tree(name: str) -> Tree:
+    return parse_toml((PRESETS / f"{name}.toml").read_text("utf-8"), name)
+
+
+def parse_toml(text: str, where: object) -> Tree:
+    """The settings in `text`, laid over those of the preset that its key `preset` names."""
+    try:
+        tree = tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
+        remedy = "Write `key = value` lines under `[section]`, with quotes around text"
+        if re.search(r"=\s*-?\d+,\d", text):
+            remedy = "Write decimals with a point, not a comma"
+        raise AsrkitError(where, f"is not valid TOML ({error})", remedy) from error
+    base = tree.pop("preset", None)
+    if base is None:
+        return tree
+    if base not in preset_names():
+        raise AsrkitError(where, f"unknown preset {base!r}", suggest(str(base), preset_names()))
+    return merged(preset_tree(base), tree)
+
+
+def merged(base: Tree, over: Mapping[str, Any]) -> Tree:
+    result = dict(base)
+    for key, value in over.items():
+        nested = isinstance(value, Mapping) and isinstance(result.get(key), dict)
+        result[key] = merged(result[key], value) if nested else value
+    return result
+
+
+def parse_setting(setting: str) -> tuple[str, Any]:
+    """`KEY=VALUE`, where a value that is not TOML is plain text."""
+    key, equals, text = (part.strip() for part in setting.partition("="))
+    if not equals or not key:
+        raise AsrkitError(f"--set {setting}", "is not KEY=VALUE", "Write it as in model.states=8")
+    try:
+        return key, tomllib.loads(f"value = {text}")["value"]
+    except (tomllib.TOMLDecodeError, RecursionError, ValueError):
+        return key, text
+
+
+def with_settings(config: Config, settings: Mapping[str, Any]) -> Config:
+    """`config` with dotted keys set, such as `model.states` or `frontend.also.0.order`."""
+    tree = as_tree(config)
+    for key, value in settings.items():
+        word = re.fullmatch(r"model\.words\.(.+)\.(\w+)", key)  # a word may hold a dot
+        *parents, last = ["model", "words", *word.groups()] if word else key.split(".")
+        node: Any = tree
+        try:
+            for part in parents:
+                node = node[int(part)] if isinstance(node, list) else node.setdefault(part, {})
+            node[int(last) if isinstance(node, list) else last] = value
+        except (AttributeError, IndexError, TypeError, ValueError):
+            raise AsrkitError("--set", f"unknown key {key!r}", _nearest_key(key)) from None
+    return build(tree, "--set")
+
+
+def build(tree: Tree, where: object) -> Config:
+    """A checked config."""
+    tree = _checked(tree, types.type_info(Config), "", where)
+    try:
+        return msgspec.convert(tree, Config)
+    except msgspec.ValidationError as error:
+        cause, _, key = str(error).partition(" - at `$.")
+        cause = f"{key.rstrip('`') or 'config'}: {cause[0].lower()}{cause[1:]}"
+        raise AsrkitError(where, cause, "See docs/config.md for the values allowed") from error
+
+
+def as_tree(config: msgspec.Struct) -> Tree:
+    return msgspec.json.decode(msgspec.json.encode(config))
+
+
+def to_toml(config: Config) -> str:
+    """The keys in which `config` differs from the defaults."""
+    import tomli_w
+
+    def changed(tree: Tree, default: Tree) -> Tree:
+        return {
+            key: changed(value, default.get(key, {})) if isinstance(value, dict) else spelt(value)
+            for key, value in tree.items()
+            if value != default.get(key)
+        }
+
+    def spelt(value: Any) -> Any:
+        if isinstance(value, list):
+            return [changed(v, {}) if isinstance(v, dict) else v for v in value]
+        return "none" if value is None else value
+
+    return tomli_w.dumps(changed(as_tree(config), as_tree(Config())))
+
+
+def keys(kind: Any = None, prefix: str = "") -> Iterator[tuple[str, types.Field]]:
+    """Every dotted key with its declaration."""
+    for field in (kind or types.type_info(Config)).fields:
+        if isinstance(field.type, types.StructType):
+            yield from keys(field.type, f"{prefix}{field.name}.")
+        else:
+            yield prefix + field.name, field
+
+
+def _nearest_key(key: str) -> str:
+    known = [name for name, _ in keys()]
+    same_name = [name for name in known if name.rpartition(".")[2] == key.rpartition(".")[2]]
+    return f"Did you mean {same_name[0]!r}?" if same_name else suggest(key, known)
+
+
+def _checked(value: Any, kind: types.Type, key: str, where: object) -> Any:
+    """Refuse what msgspec would explain badly, and read "none" and "auto" as no value."""
+    if isinstance(kind, types.Metadata):
+        return _checked(value, kind.type, key, where)
+    if isinstance(kind, types.UnionType) and kind.includes_none and value in ("none", "auto"):
+        return None
+    if isinstance(kind, types.LiteralType) and value not in kind.values:
+        remedy = suggest(str(value), map(str, kind.values))
+        raise AsrkitError(where, f"{key} cannot be {value!r}", remedy)
+    if isinstance(value, float) and not math.isfinite(value):
+        raise AsrkitError(where, f"{key} cannot be {value}", "Give a finite number")
+    if isinstance(kind, types.VarTupleType):
+        items = value if isinstance(value, list | tuple) else [value]
+        return [_checked(v, kind.item_type, f"{key}.{i}", where) for i, v in enumerate(items)]
+    if isinstance(kind, types.DictType) and isinstance(value, dict):
+        return {
+            unicodedata.normalize("NFC", name): _checked(v, kind.value_type, f"{key}.{name}", where)
+            for name, v in value.items()
+        }
+    if isinstance(kind, types.StructType) and isinstance(value, dict):
+        fields = {field.name: field.type for field in kind.fields}
+        prefix = f"{key}." if key else ""
+        for name in value:
+            if name not in fields:
+                below = f".{next(iter(value[name]), '')}" if isinstance(value[name], dict) else ""
+                unknown = f"{prefix}{name}{below}"
+                raise AsrkitError(where, f"unknown key {unknown!r}", _nearest_key(unknown))
+        return {name: _checked(v, fields[name], prefix + name, where) for name, v in value.items()}
+    return value

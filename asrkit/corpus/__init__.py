@@ -1,0 +1,1 @@
+"""Utterances: audio, manifests, transcripts, dictionaries, corruption. Internal."""

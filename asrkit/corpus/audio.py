@@ -1,0 +1,143 @@
+"""An utterance's samples: one channel, cut to its times, at the rate asked for."""
+
+import os
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext, suppress
+
+import numpy as np
+
+from asrkit.base import limits
+from asrkit.base.arrays import Floats
+from asrkit.base.errors import AsrkitError, Problem
+from asrkit.corpus.decoders import Sound, open_sound
+from asrkit.corpus.utterance import Utterance, where
+
+FULL_SCALE = 32768.0  # samples are handled on the 16-bit scale, as in HTK
+
+_RATE_SAMPLE = 101  # headers read to find a corpus's rate
+_LOUDEST = 1e6  # of full scale; float files on the 16-bit scale stay below it
+
+
+def read_samples(utterance: Utterance, rate: int, warnings: list[Problem]) -> Floats:
+    blocks = list(sample_blocks(utterance, rate, warnings))
+    return blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
+
+
+def sample_blocks(utterance: Utterance, rate: int, warnings: list[Problem]) -> Iterator[Floats]:
+    """Float32 blocks on the 16-bit scale. What deserves a warning is added to `warnings`."""
+    try:
+        with _open(utterance) as sound:
+            blocks = (_mono(block, utterance) for block in _cut(sound, utterance, warnings))
+            if sound.rate < min(rate, 16000):  # no front end looks above 8 kHz by default
+                cause = f"its {sound.rate} Hz audio has less bandwidth than {rate} Hz models expect"
+                remedy = f"For the best accuracy, train with --set frontend.sample_rate={sound.rate}"
+                warnings.append(Problem(where(utterance), cause, remedy))
+            yield from blocks if sound.rate == rate else resampled(blocks, sound.rate, rate)
+    except AsrkitError as error:
+        file, cause, remedy = error.problems[0]
+        named = file if utterance._origin in ("", file) else f"{where(utterance)}: {file}"
+        raise AsrkitError(named, cause, remedy) from error
+
+
+def resampled(blocks: Iterator[Floats], rate: int, new_rate: int) -> Iterator[Floats]:
+    import soxr
+
+    stream = soxr.ResampleStream(rate, new_rate, 1)
+    for block in blocks:
+        yield stream.resample_chunk(block)
+    yield stream.resample_chunk(np.zeros(0, np.float32), last=True)
+
+
+def header(utterance: Utterance) -> tuple[int, float | None]:
+    """The sample rate, and the length in seconds where the header tells it."""
+    with _open(utterance) as sound:
+        whole = None if sound.promised is None else sound.promised / sound.rate
+    end = whole if utterance.end is None else utterance.end
+    return sound.rate, None if end is None else end - (utterance.start or 0)
+
+
+def commonest_rate(utterances: Sequence[Utterance]) -> int:
+    """Judged from an even sample in order of id, so that the order of the input is of no account."""
+    ordered = sorted(utterances, key=lambda utterance: utterance.id)
+    rates: Counter[int] = Counter()
+    for stride in (-(-len(ordered) // _RATE_SAMPLE), 1):
+        for utterance in ordered[::stride]:
+            with suppress(AsrkitError):  # reported when the file is read
+                rates[header(utterance)[0]] += 1
+        if rates:
+            return max(sorted(rates), key=rates.__getitem__)
+    return 16000
+
+
+def to_unit_scale(samples: object, name: str) -> Floats:
+    """An array of floats or integers as float32 (samples, channels) in +-1."""
+    array = np.asarray(samples)
+    if array.dtype.kind not in "fiu" or array.ndim not in (1, 2):
+        cause = f"audio of type {array.dtype} and shape {array.shape} is not a signal"
+        raise AsrkitError(name, cause, "Give a path, or numbers as (samples,) or (samples, channels)")
+    if array.dtype.kind != "f":  # 64-bit integers come from Python lists of 16-bit values
+        half = FULL_SCALE if array.itemsize == 8 else 2.0 ** (8 * array.itemsize - 1)
+        array = array / half - (array.dtype.kind == "u")
+    if array.ndim == 2 and 0 < array.shape[0] < array.shape[1] and array.shape[1] > 64:
+        raise AsrkitError(name, f"shape {array.shape} has its channels first", "Transpose it")
+    return (array[:, None] if array.ndim == 1 else array).astype(np.float32, copy=False)
+
+
+def _open(utterance: Utterance) -> AbstractContextManager[Sound]:
+    if utterance.audio is None:
+        raise AsrkitError(utterance.id, "has no audio", "Give the path of its recording")
+    if isinstance(utterance.audio, str | os.PathLike):
+        return open_sound(utterance.audio, utterance.sample_rate, utterance.start or 0)
+    if not utterance.sample_rate:
+        raise AsrkitError(utterance.id, "an array has no sample rate", "Give sample_rate")
+    samples = to_unit_scale(utterance.audio, utterance.id)
+    return nullcontext(Sound(utterance.sample_rate, len(samples), iter([samples])))
+
+
+def _name(utterance: Utterance) -> str:
+    is_path = isinstance(utterance.audio, str | os.PathLike)
+    return os.fspath(utterance.audio) if is_path else utterance.id
+
+
+def _cut(sound: Sound, utterance: Utterance, warnings: list[Problem]) -> Iterator[Floats]:
+    name = _name(utterance)
+    if sound.rate not in limits.SAMPLE_RATES:
+        raise AsrkitError(name, f"{sound.rate} Hz is no usable sample rate", "Check its header")
+    start = round((utterance.start or 0) * sound.rate)
+    stop = None if utterance.end is None else round(utterance.end * sound.rate)
+    at = sound.first
+    for block in sound.blocks:
+        part = block[max(0, start - at) : None if stop is None else max(0, stop - at)]
+        at += len(block)
+        if at - start > limits.UTTERANCE_HOURS * 3600 * sound.rate:
+            cause = f"is longer than the limit of {limits.UTTERANCE_HOURS} hours"
+            raise AsrkitError(name, cause, "List its parts with `start` and `end`")
+        if len(part):
+            yield part
+        if stop is not None and at >= stop > start:
+            return
+    if at <= start or (stop is not None and stop <= start):
+        asked = f" after {utterance.start:g} s" if start else ""
+        raise AsrkitError(name, f"holds no samples{asked}", "Check the file, `start` and `end`")
+    if sound.promised and at < sound.promised - sound.slack:
+        cause = f"is cut off: {sound.promised} samples promised, {at} found"
+        warnings.append(Problem(name, cause, "What is there was used; copy the file again"))
+    elif stop is not None and stop - at > sound.rate // 10:
+        cause = f"ends at {at / sound.rate:.2f} s, before its `end` of {utterance.end:g} s"
+        warnings.append(Problem(where(utterance), cause, "Check that the times are in seconds"))
+
+
+def _mono(block: Floats, utterance: Utterance) -> Floats:
+    channels = block.shape[1]
+    if utterance.channel is not None and not 1 <= utterance.channel <= channels:
+        cause = f"has no channel {utterance.channel}"
+        raise AsrkitError(_name(utterance), cause, f"Choose from 1 to {channels}")
+    if utterance.channel or channels == 1:
+        mono = block[:, (utterance.channel or 1) - 1]
+    else:
+        mono = block @ np.full(channels, 1 / channels, np.float32)
+    if not (mono.max() < _LOUDEST and mono.min() > -_LOUDEST):
+        cause = "holds samples that are NaN, infinite or far beyond full scale"
+        raise AsrkitError(_name(utterance), cause, "Export the recording again")
+    return mono * np.float32(FULL_SCALE)

@@ -1,0 +1,94 @@
+"""The one place where users' text files are decoded."""
+
+import codecs
+import os
+import re
+from collections.abc import Iterator
+
+from asrkit.base import limits
+from asrkit.base.errors import AsrkitError
+from asrkit.base.files import PathLike, unreadable
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: PathLike, encoding: str | None = None) -> str:
+    """The file's text, gunzipped if need be, with "\\n" for every line ending.
+
+    `encoding` serves only a file that is neither marked nor valid UTF-8, so one flag can cover
+    a job whose files differ.
+    """
+    text = _decode(_content(path), path, encoding)
+    text = text.replace("\ufeff", "").rstrip("\x1a")  # joined files hold further marks
+    text = re.sub("\r+\n?", lambda m: "\n" if "\n" in m[0] else "\n" * len(m[0]), text)
+    if "\0" in text:
+        raise AsrkitError(path, "is not a text file", "Save it as UTF-8 text")
+    if len(text) > limits.LINE_CHARACTERS:
+        for number, line in enumerate(text.split("\n"), 1):
+            if len(line) > limits.LINE_CHARACTERS:
+                cause = f"the line passes the limit of {limits.LINE_CHARACTERS:,} characters"
+                raise AsrkitError(f"{path}:{number}", cause, "Put one item on each line")
+    return text
+
+
+def numbered_lines(text: str, path: object) -> Iterator[tuple[str, str]]:
+    """Each line that is not blank, stripped, after its "file:line"."""
+    for number, line in enumerate(text.split("\n"), 1):
+        if line.strip():
+            yield f"{path}:{number}", line.strip()
+
+
+def _content(path: PathLike) -> bytes:
+    try:
+        with open(path, "rb") as file:
+            size = os.fstat(file.fileno()).st_size
+            if file.peek(2)[:2] == b"\x1f\x8b":
+                content = _gunzipped(file, path)
+            else:
+                content = b"" if size > limits.TEXT_BYTES else file.read(size or limits.TEXT_BYTES)
+    except (OSError, ValueError) as error:
+        raise unreadable(path, error) from error
+    if max(size, len(content)) >= limits.TEXT_BYTES:
+        raise AsrkitError(path, "passes the limit of 1 GiB for a text file", "Split it")
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        remedy = "If it is a spreadsheet, save it as CSV UTF-8"
+        raise AsrkitError(path, "is a workbook, a model or an archive, not text", remedy)
+    return content
+
+
+def _gunzipped(file: object, path: PathLike) -> bytes:
+    import gzip
+    import zlib
+
+    try:
+        return gzip.GzipFile(fileobj=file).read(limits.TEXT_BYTES)  # type: ignore[call-overload]
+    except (EOFError, zlib.error) as error:
+        raise AsrkitError(path, "is a damaged gzip file", "Copy it again") from error
+
+
+def _decode(content: bytes, path: PathLike, fallback: str | None) -> str:
+    marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    head = content[:2000]
+    if not marked and head.count(0) > len(head) // 8:  # UTF-16 without its mark
+        marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        try:
+            return content.decode(marked or "utf-8")
+        except UnicodeDecodeError:
+            if marked or not fallback:
+                raise
+            return content.decode(fallback)
+    except LookupError as error:
+        remedy = "Use a name such as cp1252, cp1251 or shift_jis"
+        raise AsrkitError("--encoding", f"{fallback!r} is no encoding", remedy) from error
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        cause = f"byte 0x{content[error.start]:02X} is not {marked or fallback or 'UTF-8'} text"
+        remedy = "Save the file as UTF-8, or name its code page, as in --encoding cp1252"
+        raise AsrkitError(f"{path}:{line}", cause, remedy) from error

@@ -1,0 +1,65 @@
+"""One recording, or part of one, and what is known about it."""
+
+import unicodedata
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Protocol
+
+from asrkit.base.errors import Problem
+
+if TYPE_CHECKING:
+    from asrkit.base.arrays import Floats
+    from asrkit.config.frontend import Frontend
+
+
+class StoredFeatures(Protocol):
+    """Features that were extracted earlier, and the front end that made them if it is known."""
+
+    @property
+    def frontend(self) -> "Frontend | None": ...
+
+    def load(self) -> "Floats": ...
+
+
+@dataclass(frozen=True, eq=False)
+class Utterance:
+    """`audio` is a path, or samples (floats in +-1 or integers, channels last).
+
+    `sample_rate` is needed for samples and for a headerless 16-bit file. `start` and `end` are
+    in seconds, and `channel` counts from 1. `text` is None where there is no transcript.
+    """
+
+    id: str
+    audio: Any = None
+    text: str | None = None
+    speaker: str | None = None
+    sample_rate: int | None = None
+    start: float | None = None
+    end: float | None = None
+    channel: int | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)
+    _origin: str = field(default="", repr=False)  # the file and line that listed it
+    _stored: StoredFeatures | None = field(default=None, repr=False)
+
+    @property
+    def words(self) -> tuple[str, ...]:
+        return split_words(self.text or "")
+
+
+def split_words(text: str) -> tuple[str, ...]:
+    return tuple(unicodedata.normalize("NFC", text).split())
+
+
+def where(utterance: Utterance) -> str:
+    """How a message names the utterance."""
+    return f"{utterance._origin} ({utterance.id})" if utterance._origin else utterance.id
+
+
+def repeated_ids(utterances: Iterable[Utterance]) -> Iterator[Problem]:
+    first: dict[str, Utterance] = {}
+    for utterance in utterances:
+        if utterance.id in first:
+            earlier = first[utterance.id]._origin or "an earlier input"
+            cause = f"the id repeats that of {earlier}"
+            yield Problem(where(utterance), cause, "Give each utterance an id of its own")
+        first.setdefault(utterance.id, utterance)

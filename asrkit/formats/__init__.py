@@ -1,0 +1,1 @@
+"""Other tools' files: HTK, Kaldi, SPro, NIST, Praat. Internal."""

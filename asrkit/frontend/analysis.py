@@ -1,0 +1,197 @@
+"""One analysis, from samples to static features: a spectrum, a bank, a smoothing."""
+
+import numpy as np
+
+from asrkit.base.arrays import Floats
+from asrkit.base.errors import AsrkitError
+from asrkit.config.frontend import Analysis, Frontend
+from asrkit.frontend import banks, cepstra, dynamics, framing, plugins, prediction, scales, spectra
+from asrkit.frontend.feasibility import fft_size, samples_in
+from asrkit.frontend.levels import DB, SPEECH_LEVEL
+
+_BLOCK_FRAMES = 256  # frames in hand at once: they stay in cache, and memory stays flat
+_FIR_MS = 16
+_STEMS = {"cepstra": "c", "predictor": "a", "reflection": "k", "log-area": "lar", "lsf": "lsf"}
+
+
+class Analyzer:
+    def __init__(self, config: Analysis, shared: Frontend, rate: int) -> None:
+        self.config, self._shared, self._rate = config, shared, rate
+        self.length = samples_in(config.window_ms, rate, shared.dialect)
+        self.step = samples_in(shared.step_ms, rate, shared.dialect)
+        self.fft_size = fft_size(config, self.length)
+        self.window = framing.window(config, self.length, periodic=shared.dialect == "spro")
+        noise = 0 if shared.floor_db is None else SPEECH_LEVEL**2 * 10 ** (-shared.floor_db / 10)
+        self._noise_energy = noise * float(self.window @ self.window)  # also its power in a bin
+        self._least = 1e-3 if shared.dialect == "asrkit" else 1.0
+        self._margin = 0  # samples that a filter reads on each side of a frame
+        self._plugin = plugins.find(config.plugin) if config.plugin else None
+        self.bank = None
+        if config.bank != "none" and not self._plugin:
+            self.bank = banks.filter_bank(config, rate, self.fft_size, shared.dialect)
+            self._prepare(self.bank)
+        self.columns = self._names()
+
+    def _prepare(self, bank: banks.FilterBank) -> None:
+        config = self.config
+        self._weights = bank.weights.astype(np.float32)
+        noise = self._noise_energy if config.power else self._noise_energy**0.5
+        self._channel_noise = noise * self._weights.sum(0)
+        if config.spectrum == "fir":
+            self._margin = min(round(_FIR_MS * self._rate / 2000), self.fft_size // 2 - 1)
+            self._filters = spectra.linear_phase_filters(bank.weights, 2 * self._margin + 1)
+            power = self._noise_energy * (self._filters**2).sum(0)
+            self._channel_noise = power if config.power else np.sqrt(power)
+        self._basis = cepstra.cosine_basis(len(bank.centres_hz), config.cepstra)
+
+    def _names(self) -> list[str]:
+        config = self.config
+        probe = np.cos(np.arange(self.length, dtype=np.float32) ** 2)
+        tail = ["c0"] * self._has_c0 + ["energy"] * (config.energy != "none")
+        count = self.statics(probe, 1, self.length).shape[1] - len(tail)
+        stem = config.plugin or _STEMS.get(config.output, "bank")
+        return [f"{stem}{i + 1}" for i in range(count)] + tail
+
+    @property
+    def _has_c0(self) -> bool:
+        return self.config.c0 and self.config.output == "cepstra" and not self._plugin
+
+    def statics(self, samples: Floats, count: int, main_length: int) -> Floats:
+        """Features (count, columns) of frames that share their centres with the main analysis."""
+        before = (self.length - main_length) // 2 + self._margin + 1  # one for the pre-emphasis
+        span = self.length + 2 * self._margin + 1
+        after = (count - 1) * self.step + span - before - len(samples)
+        padded = _extended(samples, before, after, self._shared.dialect == "spro")
+        blocks = [
+            self._measure(padded[first * self.step :][: (_BLOCK_FRAMES - 1) * self.step + span])
+            for first in range(0, count, _BLOCK_FRAMES)
+        ]
+        measured, energy = (np.concatenate(parts) for parts in zip(*blocks, strict=True))
+        return self._describe(measured, energy)
+
+    def _measure(self, samples: Floats) -> tuple[Floats, Floats]:
+        """For each frame, its channels (or lags, with no bank) and its energy."""
+        config = self.config
+        emphasised = samples[1:] - config.preemphasis * samples[:-1]
+        inner = slice(self._margin, len(emphasised) - self._margin)
+        raw = framing.frames(samples[1:][inner], self.length, self.step)
+        frames = framing.frames(emphasised[inner], self.length, self.step)
+        dc = np.zeros((len(raw), 1), np.float32)
+        if self._shared.remove_dc:
+            dc[:, 0] = np.einsum("ij->i", raw) / self.length
+        frames = frames - (1 - config.preemphasis) * dc
+        if self._shared.dialect == "htk":  # HTK's pre-emphasis restarts in each frame
+            frames[:, 0] = (1 - config.preemphasis) * (raw[:, 0] - dc[:, 0])
+        windowed = frames * self.window
+        energy = framing.energy(raw - dc if config.energy == "raw" else windowed)
+        if self._plugin:
+            return self._run_plugin(self._plugin, windowed), energy
+        if self.bank is None:
+            return self._lags(windowed, config.warp), energy
+        if config.spectrum == "fir":
+            power = spectra.filtered_power(emphasised, self._filters, self.window, self.step)
+            return self._floored(power if config.power else np.sqrt(power)), energy
+        if config.spectrum == "lp":
+            model = prediction.levinson(self._lags(windowed, 0))
+            spectrum = np.sqrt(prediction.power_spectrum(model, self.fft_size), dtype=np.float32)
+            energy = model.error if config.energy == "residual" else energy
+        elif config.spectrum == "multiwindow":
+            spectrum = spectra.multiwindow_magnitude(frames, config, self._rate, self.fft_size)
+        else:
+            spectrum = spectra.magnitude(windowed, self.fft_size)
+        return self._channels(spectrum), energy
+
+    def _run_plugin(self, plugin: plugins.Plugin, windowed: Floats) -> Floats:
+        result = np.asarray(plugin(windowed, self._rate), np.float32)
+        if result.ndim != 2 or len(result) != len(windowed) or not np.isfinite(result).all():
+            cause = f"gave shape {result.shape} for {len(windowed)} frames, or a non-finite value"
+            raise AsrkitError(self.config.plugin, cause, "Return one finite row for each frame")
+        return result
+
+    def _lags(self, windowed: Floats, warp: float) -> Floats:
+        lags = prediction.autocorrelation(windowed, self.config.order, warp)
+        lags[:, 0] += self._noise_energy
+        return lags
+
+    def _channels(self, magnitude: Floats) -> Floats:
+        if self.config.bank in banks.SAMPLED_BANKS:
+            log_power = np.log(magnitude**2 + max(self._noise_energy, self._least**2))
+            log_power -= log_power.max(1, keepdims=True)
+            return np.exp(log_power @ self._weights * (1.0 if self.config.power else 0.5))
+        return self._floored((magnitude**2 if self.config.power else magnitude) @ self._weights)
+
+    def _floored(self, channels: Floats) -> Floats:
+        if self.config.power:
+            channels += self._channel_noise
+        elif self._noise_energy:  # noise adds in power
+            channels = np.sqrt(channels**2 + self._channel_noise**2)
+        return channels if self.config.output == "bank" else np.maximum(channels, self._least)
+
+    def _describe(self, measured: Floats, energy: Floats) -> Floats:
+        config = self.config
+        if self._plugin:
+            values = measured
+        elif self.bank is None or config.all_pole:
+            model = prediction.levinson(measured if self.bank is None else self._plp_lags(measured))
+            values = self._describe_all_pole(model)
+            energy = model.error if config.energy == "residual" else energy
+        elif config.output == "bank":
+            values = self._perceived(measured)
+        else:
+            values = np.log(np.maximum(self._perceived(measured), 1e-30))
+            if config.output == "cepstra":
+                transformed = values @ self._basis
+                values = self._liftered(transformed[:, 1:], transformed[:, 0])
+        if config.energy == "none":
+            return values.astype(np.float32)
+        log_energy = np.log(np.maximum(energy + self._noise_energy, 1e-6))
+        if self._shared.dialect == "spro" and config.energy != "residual":
+            log_energy /= 2  # SPro's energy is a root
+        if self._shared.energy_range_db is not None:
+            drop = np.minimum(log_energy.max() - log_energy, self._shared.energy_range_db / DB)
+            log_energy = 1 - self._shared.energy_scale * drop
+        return np.concatenate([values, log_energy[:, None]], 1, dtype=np.float32)
+
+    def _perceived(self, channels: Floats) -> Floats:
+        assert self.bank is not None
+        if self.config.rasta:
+            channels = np.exp(dynamics.rasta(np.log(np.maximum(channels, 1e-30))))
+        if self.config.equal_loudness:
+            gain = scales.equal_loudness(self.bank.centres_hz)
+            in_power = self.config.power or self._shared.dialect == "htk"
+            channels = channels * (gain if in_power else np.sqrt(gain))
+        return channels
+
+    def _plp_lags(self, channels: Floats) -> Floats:
+        loudness = self._perceived(channels) ** self.config.compression
+        return prediction.spectrum_autocorrelation(loudness, self.config.order)
+
+    def _describe_all_pole(self, model: prediction.AllPole) -> Floats:
+        output = self.config.output
+        if output == "cepstra":
+            values = prediction.cepstra(model.predictor, self.config.cepstra)
+            return self._liftered(values, np.log(model.error))
+        if output == "predictor":
+            return model.predictor
+        if output == "reflection":
+            return -model.reflection if self._shared.dialect == "htk" else model.reflection
+        if output == "log-area":
+            return prediction.log_area_ratios(model.reflection)
+        if output == "lsf":
+            return prediction.line_spectral_frequencies(model.reflection)
+        smoothed = prediction.power_spectrum(model, 2 * (self._weights.shape[1] + 1))[:, 1:-1]
+        return np.log(smoothed) if output == "log-bank" else smoothed
+
+    def _liftered(self, values: Floats, c0: Floats) -> Floats:
+        values = values * cepstra.lifter(self.config.cepstra, self.config.lifter)
+        return np.column_stack([values, c0]) if self._has_c0 else values
+
+
+def _extended(samples: Floats, before: int, after: int, with_zeros: bool) -> Floats:
+    """`samples` lengthened at each end, or shortened where the amount is negative."""
+    if before == 1 and after <= 0:  # the usual case, for which `np.pad` is slow
+        padded = np.concatenate([samples[1:2] * (not with_zeros), samples])
+    else:
+        widths = (max(before, 0), max(after, 0))
+        padded = np.pad(samples, widths) if with_zeros else np.pad(samples, widths, "reflect")
+    return padded[max(-before, 0) : len(padded) + min(after, 0)]

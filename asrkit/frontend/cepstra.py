@@ -1,0 +1,18 @@
+"""The cosine transform and the lifter (SPro, section 2.5)."""
+
+import numpy as np
+
+from asrkit.base.arrays import Floats
+
+
+def cosine_basis(channels: int, count: int) -> Floats:
+    """A (channels, count + 1) matrix that gives c0 to c_count."""
+    angles = np.pi / channels * np.outer(np.arange(channels) + 0.5, np.arange(count + 1))
+    return np.sqrt(2 / channels) * np.cos(angles)
+
+
+def lifter(count: int, length: float) -> Floats:
+    """Weights of c1 to c_count."""
+    if not length:
+        return np.ones(count)
+    return 1 + length / 2 * np.sin(np.pi * np.arange(1, count + 1) / length)

@@ -1,0 +1,48 @@
+"""What a recording's level and its digital silence are."""
+
+import numpy as np
+
+from asrkit.base.arrays import Floats
+
+DB = 10 / np.log(10)  # decibels in one unit of log energy
+SPEECH_LEVEL = 3000.0  # RMS of the loudest stretch after levelling, on the 16-bit scale
+
+_LOUDEST_MS = 50
+_EDGE_SILENCE_MS = 5
+_INNER_SILENCE_MS = 100  # shorter gaps may be a stop's closure
+
+
+def levelled(samples: Floats, rate: int) -> Floats:
+    """`samples` with no DC, scaled so that their loudest stretch is at `SPEECH_LEVEL`."""
+    centred = samples - samples.mean()
+    block = min(len(samples), rate // 100)
+    blocks = centred[: len(samples) // block * block].reshape(-1, block)
+    power = np.vecdot(blocks, blocks) / block
+    span = min(len(power), _LOUDEST_MS // 10)
+    loudest = float(np.convolve(power, np.full(span, 1 / span), "valid").max())
+    centred *= SPEECH_LEVEL / max(loudest, 1e-12) ** 0.5
+    return centred
+
+
+def sounding_spans(samples: Floats, rate: int) -> list[tuple[int, int]]:
+    """The stretches that lie between runs of constant samples, as (start, stop)."""
+    edge, inner = (rate * ms // 1000 for ms in (_EDGE_SILENCE_MS, _INNER_SILENCE_MS))
+    if not _may_hold_silence(samples, edge, inner):
+        return [(0, len(samples))]
+    changes = np.flatnonzero(samples[1:] != samples[:-1]) + 1
+    if not len(changes):
+        return []
+    gaps = np.flatnonzero(np.diff(changes) >= inner)
+    first = changes[0] if changes[0] >= edge else 0
+    last = changes[-1] if len(samples) - changes[-1] >= edge else len(samples)
+    starts, stops = [first, *changes[gaps + 1]], [*changes[gaps], last]
+    return [(int(a), int(b)) for a, b in zip(starts, stops, strict=True) if b > a]
+
+
+def _may_hold_silence(samples: Floats, edge: int, inner: int) -> bool:
+    """A quick look that rules out most recordings."""
+    if (samples[:edge] == samples[0]).all() or (samples[-edge:] == samples[-1]).all():
+        return True
+    coarse = samples[:: inner // 5]
+    same = coarse[1:] == coarse[:-1]
+    return bool((same[:-2] & same[1:-1] & same[2:]).any())

@@ -1,0 +1,1 @@
+"""Alignment, counts, confusions, significance. Internal."""

@@ -1,0 +1,1 @@
+"""Graphs, forward-backward, Viterbi, the recognizer. Internal."""

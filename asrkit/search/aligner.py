@@ -1,0 +1,38 @@
+"""Forced alignment: the best path through an utterance's own transcript."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from asrkit.base.errors import AsrkitError, some
+from asrkit.search import network
+from asrkit.search.graph import NO_LABEL
+from asrkit.search.recognizer import Heard, Recognizer
+from asrkit.search.results import Result, Word
+
+
+def force(free: Recognizer, name: str, words: Sequence[str], heard: Heard) -> Result:
+    """The misfit is measured against `free`, a word loop, so that an odd voice does not add to it."""
+    model = free.model
+    if not words:
+        raise AsrkitError(name, "has no transcript", "Write its words")
+    if unknown := [word for word in dict.fromkeys(words) if word not in model.lexicon.words]:
+        cause = f"the model has no word {some(map(repr, unknown))}"
+        raise AsrkitError(name, cause, "Check the spelling, or train with the word")
+    recognizer = Recognizer(model, network.transcript(words))
+    graph, states = recognizer.graph, len(recognizer.graph.row)
+    target = np.arange(graph.nodes).repeat(np.diff(graph.first_arc))
+    leaves = (graph.source < states) & (graph.source != target)
+    (path,) = recognizer.paths(name, heard, leaves | (graph.label != NO_LABEL))
+    spans, start, score = [], 0, 0.0
+    for arc, frame, total in path.crossings:
+        if leaves[arc]:
+            copy = int(graph.first_state.searchsorted(graph.source[arc], "right")) - 1
+            number = graph.source[arc] - graph.first_state[copy] + 1
+            state = f"{model.topology.names[graph.unit[copy]]}.{number}"
+            spans.append(Word(state, *recognizer.span(heard, start, frame), total - score))
+            start, score = frame, total
+    labelled = path._replace(crossings=[c for c in path.crossings if graph.label[c.arc] != NO_LABEL])
+    misfit = max(0.0, free.paths(name, heard)[0].score - path.score - model.penalty * len(words))
+    return replace(recognizer.result(name, [labelled], heard), states=tuple(spans), misfit=misfit)

@@ -1,0 +1,87 @@
+"""From an utterance's features to its words."""
+
+from typing import NamedTuple
+
+from asrkit.acoustic.model import AcousticModel
+from asrkit.acoustic.normalizer import sounding_frames
+from asrkit.base.arrays import Flags, Floats, Ints
+from asrkit.base.errors import AsrkitError
+from asrkit.search.graph import compile_graph
+from asrkit.search.network import Network
+from asrkit.search.results import Result, Word
+from asrkit.search.viterbi import Path, score_blocks, viterbi
+
+
+class Heard(NamedTuple):
+    """An utterance as the densities see it."""
+
+    observations: Floats
+    frames: Ints  # each observation's place among all the frames
+    total_frames: int
+
+
+def hear(model: AcousticModel, features: Floats, speaker_sums: Floats | None = None) -> Heard:
+    frames = sounding_frames(features)
+    sounding = features if len(frames) == len(features) else features[frames]
+    sums = model.normalizer.sums(sounding) if speaker_sums is None else speaker_sums
+    return Heard(sounding - model.normalizer.offset(sums), frames, len(features))
+
+
+class Recognizer:
+    def __init__(
+        self,
+        model: AcousticModel,
+        network: Network,
+        penalty: float = 0.0,
+        beam: float | None = None,
+        best: int = 1,
+    ) -> None:
+        self.model, self.beam, self.best = model, beam, best
+        self.graph = compile_graph(network, model.lexicon, model.topology)
+        self.weights = self.graph.weights(model.topology, penalty)
+
+    def recognize(self, name: str, heard: Heard) -> Result:
+        """Raises `AsrkitError` where there is no path, saying why."""
+        return self.result(name, self.paths(name, heard), heard)
+
+    def result(self, name: str, paths: list[Path], heard: Heard) -> Result:
+        words = [self.words(path, heard) for path in paths]
+        ranked = [(" ".join(w.text for w in said), p.score) for said, p in zip(words, paths, strict=True)]
+        return Result(
+            name,
+            words[0],
+            paths[0].score,
+            tuple(ranked) if self.best > 1 else (),
+            duration=self.seconds(heard.total_frames),
+        )
+
+    def paths(self, name: str, heard: Heard, marked: Flags | None = None) -> list[Path]:
+        def search(beam: float | None) -> list[Path]:
+            blocks = score_blocks(self.graph, self.model.emissions, heard.observations)
+            return viterbi(self.graph, self.weights, blocks, beam, self.best, marked)
+
+        if paths := search(self.beam):
+            return paths
+        if self.beam is not None and search(None):
+            cause = f"pruned away: no path to the end survived the beam of {self.beam:g}"
+            raise AsrkitError(name, cause, "Widen --beam, or leave it out")
+        if heard.total_frames and not len(heard.frames):
+            raise AsrkitError(name, "too short: it holds only digital silence", "Check the recording")
+        cause = f"too short: no path through the models takes as few as {len(heard.frames)} frames"
+        raise AsrkitError(name, cause, "Record more, or train with fewer states or model.skips=true")
+
+    def words(self, path: Path, heard: Heard) -> tuple[Word, ...]:
+        words, start, score = [], 0, 0.0
+        for crossing in path.crossings:
+            label = self.graph.label[crossing.arc]
+            if label >= 0 and crossing.frame > start:
+                times = self.span(heard, start, crossing.frame)
+                words.append(Word(self.graph.words[label], *times, crossing.score - score))
+            start, score = crossing.frame, crossing.score
+        return tuple(words)
+
+    def span(self, heard: Heard, start: int, stop: int) -> tuple[float, float]:
+        return self.seconds(heard.frames[start]), self.seconds(heard.frames[stop - 1] + 1)
+
+    def seconds(self, frames: int) -> float:
+        return round(int(frames) * self.model.frontend.step_s, 6)

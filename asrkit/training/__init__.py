@@ -1,0 +1,1 @@
+"""Statistics, updates, schedules, adaptation. Internal."""

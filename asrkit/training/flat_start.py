@@ -1,0 +1,77 @@
+"""The first model: every word state alike, and silence from the quieter frames."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from asrkit.acoustic.emissions import Statistics
+from asrkit.acoustic.gaussians import GaussianMixtures
+from asrkit.acoustic.lexicon import Lexicon
+from asrkit.acoustic.model import AcousticModel
+from asrkit.acoustic.normalizer import Normalizer
+from asrkit.acoustic.topology import Topology, Unit, left_to_right, pause_unit, silence_unit
+from asrkit.config.schema import Config, ModelShape
+from asrkit.frontend.dynamics import moments
+from asrkit.frontend.pipeline import pipeline
+from asrkit.training.shards import Shard, TrainingSet
+
+_BANDS = np.array([0.15, 0.5])  # edges of quiet, middling and loud, in an utterance's own range
+
+
+def loudness_classes(config: Config, data: TrainingSet) -> Statistics:
+    """The moments of the quiet, the middling and the loud frames."""
+    columns = pipeline(config.frontend).columns
+    named = [i for i, name in enumerate(columns) if name in ("energy", "c0")][:1]
+    loudness = named or [i for i, name in enumerate(columns) if name.startswith("bank")]
+    return data.total(_classify, loudness, "Flat start")
+
+
+def _classify(loudness: list[int], shard: Shard) -> Statistics:
+    observations = shard.load()
+    band = np.full(len(observations), len(_BANDS))
+    if loudness:
+        level = observations[:, loudness].sum(1)
+        starts = [item.start for item in shard.items]
+        lengths = [item.stop - item.start for item in shard.items]
+        low, high = (f.reduceat(level, starts).repeat(lengths) for f in (np.minimum, np.maximum))
+        band = _BANDS.searchsorted((level - low) / np.maximum(high - low, 1e-6))
+    bands = range(len(_BANDS) + 1)
+    return {"classes": np.stack([moments(observations[band == b]) for b in bands])}
+
+
+def build_units(sizes: Mapping[str, int], shape: ModelShape) -> tuple[list[Unit], Lexicon]:
+    """A left-to-right unit for each name, each state with a density of its own, then silence."""
+    units, first = [], 0
+    for name, size in sizes.items():
+        units.append(left_to_right(name, range(first, first + size), shape.skips))
+        first += size
+    words = {name: ((index,),) for index, name in enumerate(sizes)}
+    quiet = range(first, first + shape.silence_states)
+    silence = pause = None
+    if shape.silence:
+        silence = len(units)
+        units.append(silence_unit(quiet))
+    if shape.pause:
+        pause = len(units)
+        units.append(pause_unit(quiet[len(quiet) // 2]))
+    return units, Lexicon(words, silence, pause)
+
+
+def flat_model(
+    config: Config, normalizer: Normalizer, sizes: Mapping[str, int], classes: Statistics
+) -> AcousticModel:
+    units, lexicon = build_units(sizes, config.model)
+    topology = Topology.of(units)
+    bands = classes["classes"]
+    everything = bands.sum(0)
+    overall = everything / everything[0]
+    variance = np.maximum(overall[2] - overall[1] ** 2, 1e-8)
+    spoken = sum(sizes.values())
+    silent = int(topology.density.max()) + 1 - spoken
+    # Silence starts from the quietest frames alone, or it would learn the weak consonants.
+    starts = np.stack([bands[1:].sum(0) if silent else everything] * spoken + [bands[0]] * silent)
+    starts += 5 * overall  # keeps an empty band usable
+    means = starts[:, 1] / starts[:, 0]
+    variances = starts[:, 2] / starts[:, 0] - means**2
+    emissions = GaussianMixtures.single(means, variances, config.training.variance_floor * variance)
+    return AcousticModel(config, normalizer, lexicon, topology, emissions, np.zeros(len(means)))
