@@ -2,7 +2,9 @@
 
 from typing import NamedTuple, Protocol, Self
 
-from asrkit.base.arrays import Floats, Ints
+import numpy as np
+
+from asrkit.base.arrays import Floats, Ints, offsets
 from asrkit.config.schema import Training
 
 Statistics = dict[str, Floats]  # float64 sums, which add up over shards
@@ -16,6 +18,26 @@ class Posteriors(NamedTuple):
     weight: Floats
 
 
+class Runs(NamedTuple):
+    """Runs of frames, each with its own densities to be scored against."""
+
+    start: Ints  # (runs,), in frames
+    stop: Ints
+    first_density: Ints  # (runs + 1,), into `densities`
+    densities: Ints
+    first_score: Ints  # (runs + 1,): where each run's (densities, frames) lie in the scores
+
+    @classmethod
+    def of(cls, start: list[int], stop: list[int], densities: list[Ints]) -> "Runs":
+        first, frames = offsets([len(own) for own in densities]), np.subtract(stop, start)
+        return cls(np.array(start), np.array(stop), first, np.concatenate(densities), offsets(np.diff(first) * frames))
+
+
+def score_all(emissions: "Emissions", encoded: Floats, densities: Ints) -> Floats:
+    """Log likelihoods (densities, frames)."""
+    return emissions.score(encoded, Runs.of([0], [len(encoded)], [densities])).reshape(len(densities), -1)
+
+
 class Emissions(Protocol):
     @property
     def count(self) -> int:
@@ -27,8 +49,8 @@ class Emissions(Protocol):
     def encode(self, observations: Floats) -> Floats:
         """The float32 rows, one a frame, that `score` and `accumulate` work from."""
 
-    def score(self, encoded: Floats, densities: Ints) -> Floats:
-        """Float32 log likelihoods (densities, frames)."""
+    def score(self, encoded: Floats, runs: Runs) -> Floats:
+        """Float32 log likelihoods, flat. Many runs in one call keep threads off the GIL."""
 
     def accumulate(self, encoded: Floats, posteriors: Posteriors) -> Statistics: ...
 

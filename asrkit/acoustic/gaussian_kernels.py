@@ -1,11 +1,12 @@
-"""The loops of Gaussian mixtures that a matrix product cannot do."""
+"""The compiled loops of Gaussian mixtures."""
 
 import numpy as np
 
 from asrkit.base.arrays import Floats, Ints
-from asrkit.base.kernels import kernel
+from asrkit.base.kernels import fast_exp, fast_log, kernel
 
 _F = np.float32
+_CACHED_SCORES = 100_000  # Gaussian scores in hand at once
 
 
 @kernel
@@ -23,45 +24,38 @@ def expand(observations: Floats, centre: Floats) -> Floats:
 
 
 @kernel
-def gather(table: Floats, first: Ints, densities: Ints) -> Floats:
-    """The rows of `table` that belong to the Gaussians of `densities`."""
-    count = 0
-    for density in densities:
-        count += first[density + 1] - first[density]
-    rows = np.empty((count, table.shape[1]), _F)
-    row = 0
-    for density in densities:
-        for gaussian in range(first[density], first[density + 1]):
-            for k in range(table.shape[1]):
-                rows[row, k] = table[gaussian, k]
-            row += 1
-    return rows
+def score(
+    rows: Floats,
+    table: Floats,
+    first: Ints,
+    start: Ints,
+    stop: Ints,
+    first_density: Ints,
+    densities: Ints,
+    first_score: Ints,
+) -> Floats:
+    """One matrix product scores a cache-sized group of a run's Gaussians on all its frames."""
+    scores, gathered = np.empty(first_score[-1], _F), np.empty_like(table)
+    for run in range(len(start)):
+        frames = rows[start[run] : stop[run]]
+        own = densities[first_density[run] : first_density[run + 1]]
+        out = scores[first_score[run] : first_score[run + 1]].reshape(len(own), len(frames))
+        done = 0
+        while done < len(own) and len(frames):
+            count, taken = 0, done
+            while taken < len(own) and count < max(64, _CACHED_SCORES // len(frames)):
+                for gaussian in range(np.uint64(first[own[taken]]), np.uint64(first[own[taken] + 1])):
+                    for k in range(table.shape[1]):
+                        gathered[np.uint64(count), k] = table[gaussian, k]
+                    count += 1
+                taken += 1
+            _mix(np.dot(gathered[:count], frames.T), first, own[done:taken], out[done:taken])
+            done = taken
+    return scores
 
 
 @kernel
-def _exp(x: np.float32) -> np.float32:
-    """e^x for x <= 0 to 3e-7, in arithmetic that vectorises and never goes denormal."""
-    power = max(x, _F(-60)) * _F(1.4426950409)
-    whole = np.int32(power - _F(0.5))
-    f = power - _F(whole)
-    high = _F(0.0555071327) + f * (_F(0.0096755413) + f * _F(0.0013276472))
-    fraction = _F(1) + f * (_F(0.6931469672) + f * (_F(0.2402211972) + f * high))
-    return fraction * np.int32((whole + 127) << 23).view(_F)
-
-
-@kernel
-def _log(x: np.float32) -> np.float32:
-    """ln x for normal x > 0, likewise."""
-    bits = _F(x).view(np.int32)
-    whole = np.int32(bits - 0x3F3504F3) >> 23  # leaves a mantissa within sqrt(2) of 1
-    mantissa = np.int32(bits - (whole << 23)).view(_F)
-    s = (mantissa - _F(1)) / (mantissa + _F(1))
-    series = _F(2) + s * s * (_F(2 / 3) + s * s * (_F(2 / 5) + s * s * _F(2 / 7)))
-    return _F(whole) * _F(0.6931471806) + s * series
-
-
-@kernel
-def mix(gaussians: Floats, first: Ints, densities: Ints, out: Floats) -> None:
+def _mix(gaussians: Floats, first: Ints, densities: Ints, out: Floats) -> None:
     """Fill `out` (densities, frames) with the log of the sum over each density's rows."""
     frames = gaussians.shape[1]
     total = np.empty(frames, _F)
@@ -78,9 +72,9 @@ def mix(gaussians: Floats, first: Ints, densities: Ints, out: Floats) -> None:
             total[:] = 0
             for g in range(row, stop):
                 for t in range(frames):
-                    total[t] += _exp(gaussians[g, t] - top[t])
+                    total[t] += fast_exp(gaussians[g, t] - top[t])
             for t in range(frames):
-                top[t] += _log(total[t])
+                top[t] += fast_log(total[t])
         row = stop
 
 
@@ -102,18 +96,18 @@ def share(
         if count > 1:
             top, total = _F(-1e30), _F(0)
             for m in range(count):
-                score = _F(0)
+                score, gaussian, row = _F(0), np.uint64(start + m), np.uint64(frame[i])
                 for k in range(rows.shape[1]):
-                    score += table[start + m, k] * rows[frame[i], k]
+                    score += table[gaussian, k] * rows[row, k]
                 scores[m] = score
                 top = max(top, score)
             for m in range(count):
-                scores[m] = _exp(scores[m] - top)
+                scores[m] = fast_exp(scores[m] - top)
                 total += scores[m]
         for m in range(count):
             frames[kept], gaussians[kept] = frame[i], start + m
             weights[kept] = weight[i] * scores[m] / total
-            kept += weights[kept] > 1e-7
+            kept += weights[kept] > 1e-5
     return frames[:kept], gaussians[:kept], weights[:kept]
 
 
@@ -122,7 +116,7 @@ def weighted_sums(rows: Floats, frame: Ints, group: Ints, weight: Floats, groups
     """The float64 sum of `weight * rows[frame]` in each group."""
     sums = np.zeros((groups, rows.shape[1]))
     for i in range(len(frame)):
-        into, row, w = sums[group[i]], rows[frame[i]], np.float64(weight[i])
-        for k in range(len(row)):
-            into[k] += w * row[k]
+        into, row, w = np.uint64(group[i]), np.uint64(frame[i]), np.float64(weight[i])
+        for k in range(rows.shape[1]):
+            sums[into, k] += w * rows[row, k]
     return sums

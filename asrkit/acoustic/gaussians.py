@@ -7,11 +7,10 @@ from typing import Self
 import numpy as np
 
 from asrkit.acoustic import gaussian_kernels as kernels
-from asrkit.acoustic.emissions import Posteriors, Statistics
+from asrkit.acoustic.emissions import Posteriors, Runs, Statistics
 from asrkit.base.arrays import Floats, Ints, is_partition, offsets, ranges
 from asrkit.config.schema import Training
 
-_CACHED_SCORES = 100_000  # Gaussian scores in hand at once
 _STARVED = 1e-3  # frames below which a Gaussian stays as it is
 _LEAST_WEIGHT = 1e-5
 _SPLIT_OFFSET = 0.2  # standard deviations
@@ -64,14 +63,8 @@ class GaussianMixtures:
     def encode(self, observations: Floats) -> Floats:
         return kernels.expand(np.ascontiguousarray(observations, np.float32), self.centre)
 
-    def score(self, encoded: Floats, densities: Ints) -> Floats:
-        scores = np.empty((len(densities), len(encoded)), np.float32)
-        step = max(8, _CACHED_SCORES * self.count // (len(self.weights) * max(1, len(encoded))))
-        for at in range(0, len(densities), step):
-            some = densities[at : at + step]
-            gaussians = kernels.gather(self._table, self.first, some) @ encoded.T
-            kernels.mix(gaussians, self.first, some, scores[at : at + step])
-        return scores
+    def score(self, encoded: Floats, runs: Runs) -> Floats:
+        return kernels.score(encoded, self._table, self.first, *runs)
 
     def share(self, encoded: Floats, posteriors: Posteriors) -> Posteriors:
         """The posteriors of single Gaussians."""

@@ -90,7 +90,7 @@ def store_features(
         log.info("%d of %d utterances were extracted earlier", len(jobs) - len(missing), len(jobs))
     groups = batches(list(missing.values()), _BATCH)
     failures: dict[str, Problem] = {}
-    for index, failed in track(workers.map(_store, (frontend, staging), groups), "Extracting", len(groups)):
+    for index, failed in track(workers.map_apart(_store, (frontend, staging), groups), "Extracting", len(groups)):
         known |= {f.entry.key: f for f in feature_index.stored(index, staging)}
         failures |= failed
     done = [replace(u, _stored=known[key]) for key, u, _ in jobs if key in known]

@@ -1,6 +1,8 @@
 """An ordered map over threads or a Dask cluster, so that results never depend on the workers."""
 
 import os
+import sys
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -17,13 +19,17 @@ Result = TypeVar("Result")
 class Workers:
     """Runs everything in the calling thread."""
 
-    remote = False
-
     def map(
         self, task: Callable[[Shared, Item], Result], shared: Shared, items: Iterable[Item]
     ) -> Iterator[Result]:
         """`task(shared, item)` for each item, in order. `shared` goes once to each worker."""
         return (task(shared, item) for item in items)
+
+    def map_apart(
+        self, task: Callable[[Shared, Item], Result], shared: Shared, items: Sequence[Item]
+    ) -> Iterator[Result]:
+        """Like `map`, for tasks made of many short calls, which would fight over the GIL."""
+        return self.map(task, shared, items)
 
 
 class _Threads(Workers):
@@ -35,10 +41,18 @@ class _Threads(Workers):
     ) -> Iterator[Result]:
         return _in_order((self._pool.submit(task, shared, i) for i in items), 3 * self._count)
 
+    def map_apart(
+        self, task: Callable[[Shared, Item], Result], shared: Shared, items: Sequence[Item]
+    ) -> Iterator[Result]:
+        # Forking is quick and copies nothing, but is safe only on Linux, with no other threads.
+        if sys.platform != "linux" or threading.active_count() > 1 or len(items) < 4:
+            return self.map(task, shared, items)
+        from asrkit.base.forking import forked_map
+
+        return forked_map(lambda i: task(shared, items[i]), len(items), self._count)
+
 
 class _Cluster(Workers):
-    remote = True
-
     def __init__(self, client: Any) -> None:
         self._client = client
 

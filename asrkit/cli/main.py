@@ -1,5 +1,6 @@
 """The `asrkit` command. Its modules import the heavy parts only when they run."""
 
+import gc
 import os
 import sys
 from importlib import import_module
@@ -12,6 +13,8 @@ from asrkit.base.errors import AsrkitError, fail
 from asrkit.cli.console import reporting
 
 COMMANDS = ("extract", "train", "recognize", "score", "align")
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 class _Commands(click.Group):
@@ -55,7 +58,23 @@ def main(quiet: bool) -> None:
 
 
 def run() -> None:
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # spares starting threads that go unused
+    _tune_process()
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(encoding="utf-8", errors="backslashreplace")  # type: ignore[union-attr]
-    main(prog_name="asrkit")
+    try:
+        main(prog_name="asrkit")
+    finally:
+        gc.freeze()  # the last collection would walk all of numba for nothing
+
+
+def _tune_process() -> None:
+    """Settings that suit a process of our own, and that a library must not impose."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # spares starting threads that go unused
+    gc.set_threshold(200_000)  # imports make many objects and free none
+    if sys.platform == "linux":
+        import ctypes
+
+        # glibc would return each utterance's arrays to the kernel and fault them in again.
+        mallopt = getattr(ctypes.CDLL(None), "mallopt", lambda *_: None)
+        mallopt(_M_TRIM_THRESHOLD, 128 << 20)
+        mallopt(_M_MMAP_THRESHOLD, 32 << 20)

@@ -45,12 +45,13 @@ class Graph:
     def nodes(self) -> int:
         return len(self.first_arc) - 1
 
+    def biases(self, penalty: float) -> Floats:
+        charged = self.label != NO_LABEL if self.penalized_silence else self.label >= 0
+        return self.bias + penalty * charged if penalty else self.bias
+
     def weights(self, topology: Topology, penalty: float = 0.0) -> Floats:
         """Each arc's log probability."""
-        weights = self.bias + topology.log_probability[self.transition]
-        if penalty:
-            weights[self.label != NO_LABEL if self.penalized_silence else self.label >= 0] += penalty
-        return weights
+        return self.biases(penalty) + topology.log_probability[self.transition]
 
 
 class _Hop(NamedTuple):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrkit.acoustic.emissions import Emissions
+from asrkit.acoustic.emissions import Emissions, score_all
 from asrkit.base.arrays import Flags, Floats, Ints
 from asrkit.base.kernels import kernel
 from asrkit.search.graph import IMPOSSIBLE, NO_LABEL, Graph
@@ -30,7 +30,7 @@ class Path(NamedTuple):
 def score_blocks(graph: Graph, emissions: Emissions, observations: Floats) -> Iterator[Floats]:
     for start in range(0, len(observations), _BLOCK_FRAMES):
         block = observations[start : start + _BLOCK_FRAMES]
-        yield emissions.score(emissions.encode(block), graph.densities)
+        yield score_all(emissions, emissions.encode(block), graph.densities)
 
 
 def viterbi(

@@ -9,11 +9,11 @@ from asrkit.acoustic.emissions import Posteriors, Statistics
 from asrkit.acoustic.model import AcousticModel
 from asrkit.base.arrays import Floats
 from asrkit.search import network
-from asrkit.search.forward_backward import forward_backward, joined
-from asrkit.search.graph import Graph, compile_graph
-from asrkit.training.shards import Shard
+from asrkit.search.forward_backward import Batch, Task
+from asrkit.search.graph import compile_graph
+from asrkit.training.shards import Item, Shard
 
-_CACHED_ARCS = 4_000_000
+_CACHED_ARCS = 16_000_000  # some 300 MB
 
 
 class Explanation(NamedTuple):
@@ -24,55 +24,41 @@ class Explanation(NamedTuple):
     statistics: Statistics
 
 
-class _Graphs:
-    """Transcripts' graphs, kept while the model's structure stays the same."""
+class _Batches:
+    """Shards' packed graphs, kept while the model's structure stays the same."""
 
     def __init__(self, structure: bytes) -> None:
-        self.structure, self.arcs = structure, 0
-        self._graphs: dict[tuple[str, ...], Graph] = {}
+        self.structure, self._arcs = structure, 0
+        self._kept: dict[tuple[Item, ...], Batch] = {}
 
-    def get(self, words: tuple[str, ...], model: AcousticModel) -> Graph:
-        graph = self._graphs.get(words)
-        if graph is None:
-            graph = compile_graph(network.transcript(words), model.lexicon, model.topology)
-            if self.arcs < _CACHED_ARCS:
-                self._graphs[words] = graph
-                self.arcs += len(graph.source) + 100
-        return graph
+    def get(self, shard: Shard, model: AcousticModel) -> Batch:
+        batch = self._kept.get(shard.items)
+        if batch is None:
+            graphs = {
+                words: compile_graph(network.transcript(words), model.lexicon, model.topology)
+                for words in {item.words for item in shard.items}
+            }
+            batch = Batch([Task(graphs[item.words], item.start, item.stop) for item in shard.items])
+            if self._arcs < _CACHED_ARCS:
+                self._kept[shard.items] = batch
+                self._arcs += batch.arcs
+        return batch
 
 
-_graphs = _Graphs(b"")
-
-
-def _graphs_of(model: AcousticModel) -> _Graphs:
-    global _graphs
-    graphs = _graphs
-    if graphs.structure != model.structure:
-        graphs = _graphs = _Graphs(model.structure)
-    return graphs
+_batches = _Batches(b"")
 
 
 def explain(model: AcousticModel, shard: Shard, observations: Floats | None = None) -> Explanation:
-    topology, graphs = model.topology, _graphs_of(model)
+    global _batches
+    batches = _batches
+    if batches.structure != model.structure:
+        batches = _batches = _Batches(model.structure)
     encoded = model.emissions.encode(shard.load() if observations is None else observations)
-    parts = [Posteriors(np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0, np.float32))]
-    transitions, counts = [np.zeros(0, np.int32)], [np.zeros(0)]
-    log_likelihood = frames = 0.0
-    for item in shard.items:
-        graph = graphs.get(item.words, model)
-        rows = encoded[item.start : item.stop]
-        found = forward_backward(graph, graph.weights(topology), model.emissions, rows)
-        if found is not None:
-            log_likelihood += found.log_likelihood
-            frames += len(rows)
-            parts.append(found.posteriors._replace(frame=found.posteriors.frame + item.start))
-            transitions.append(graph.transition)
-            counts.append(found.arc_counts)
-    posteriors = joined(parts)
-    arcs = len(topology.probability)
+    found = batches.get(shard, model).expect(model.topology, model.emissions, encoded)
+    posteriors = found.posteriors
     statistics = {
-        "fit": np.array([log_likelihood, frames]),
-        "arcs": np.bincount(np.concatenate(transitions) + 1, np.concatenate(counts), arcs + 1)[1:],
+        "fit": np.array([found.log_likelihood, found.frames]),
+        "arcs": found.transition_counts,
         "occupancy": np.bincount(posteriors.density, posteriors.weight, model.emissions.count),
     }
     return Explanation(encoded, posteriors, statistics)

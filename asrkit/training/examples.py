@@ -24,7 +24,7 @@ def survey(
 ) -> tuple[list[Example], list[Problem]]:
     """An example for each utterance whose features can be read, and a problem for each other."""
     groups = batches(utterances, 64)
-    found = track(workers.map(_measure, normalizer, groups), "Checking", len(groups))
+    found = track(workers.map_apart(_measure, normalizer, groups), "Checking", len(groups))
     measures = list(zip(utterances, (one for group in found for one in group), strict=True))
     examples = [Example(u, u.words, *m) for u, m in measures if not isinstance(m, Problem)]
     return examples, [m for _, m in measures if isinstance(m, Problem)]

@@ -84,7 +84,7 @@ class TrainingSet:
                 sources.append((example.utterance, sums))
                 at += example.frames
             jobs.append((Shard(workspace.new_path(".npy"), tuple(items)), sources))
-        list(track(workspace.workers.map(_write, normalizer, jobs), "Normalising", len(jobs)))
+        list(track(workspace.workers.map_apart(_write, normalizer, jobs), "Normalising", len(jobs)))
         real = sum(example.frames for example in examples if example.is_original)
         return cls([shard for shard, _ in jobs], workspace, frames / max(real, 1))
 

@@ -1,0 +1,40 @@
+"""A map over forked processes, which inherit the task instead of unpickling it."""
+
+import ctypes
+import multiprocessing
+import signal
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any, TypeVar
+
+Result = TypeVar("Result")
+
+_PR_SET_PDEATHSIG = 1
+
+_task: Callable[[int], Any]
+
+
+def forked_map(task: Callable[[int], Result], count: int, processes: int) -> Iterator[Result]:
+    """`task(0)` to `task(count - 1)`, in order. It forks at once, before any progress thread."""
+    if multiprocessing.current_process().daemon:  # which may have no children
+        return map(task, range(count))
+    pool = ProcessPoolExecutor(processes, multiprocessing.get_context("fork"), _adopt, (task,))
+    return _until_done(pool, pool.map(_run, range(count)))
+
+
+def _until_done(pool: ProcessPoolExecutor, results: Iterator[Result]) -> Iterator[Result]:
+    try:
+        yield from results
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _adopt(task: Callable[[int], Any]) -> None:
+    global _task
+    _task = task
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
+    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)  # and takes its workers with it
+
+
+def _run(index: int) -> Any:
+    return _task(index)
