@@ -12,7 +12,9 @@ if TYPE_CHECKING:
     from asrkit.api.model import Model
     from asrkit.api.recognition import align, recognize
     from asrkit.api.scoring import score
-    from asrkit.api.training import train
+    from asrkit.api.training import adapt, train
+    from asrkit.api.streaming import Stream
+    from asrkit.api.vocabulary import add_words
     from asrkit.base.errors import AsrkitError
     from asrkit.corpus.utterance import Utterance
     from asrkit.frontend.plugins import register_analysis
@@ -21,7 +23,10 @@ __version__ = "0.1.0"
 __all__ = [
     "AsrkitError",
     "Model",
+    "Stream",
     "Utterance",
+    "adapt",
+    "add_words",
     "align",
     "extract",
     "read_corpus",
@@ -36,6 +41,9 @@ _HOMES = {
     "AsrkitError": "base.errors",
     "Model": "api.model",
     "Utterance": "corpus.utterance",
+    "Stream": "api.streaming",
+    "adapt": "api.training",
+    "add_words": "api.vocabulary",
     "align": "api.recognition",
     "extract": "api.extraction",
     "read_corpus": "api.data",

@@ -12,7 +12,7 @@ class Lexicon:
     words: dict[str, tuple[Pronunciation, ...]]
     silence: int | None = None  # optional at both ends
     pause: int | None = None  # a passable unit between words
-    penalized_silence: bool = False  # HTK counts silence as a word
+    silence_is_word: bool = False  # as in HTK: it pays the penalty, and an alignment must have it
 
     @property
     def silent_units(self) -> set[int]:

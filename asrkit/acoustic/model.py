@@ -5,6 +5,12 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+from asrkit.acoustic.calibration import MEASURES, Calibration
+from asrkit.acoustic.durations import Durations
+from asrkit.acoustic.gaussians import GaussianMixtures
+from asrkit.acoustic.phone_set import PhoneSet
+from asrkit.acoustic.projection import Projection
+from asrkit.base.errors import AsrkitError
 from asrkit.acoustic.emissions import Emissions
 from asrkit.acoustic.lexicon import Lexicon
 from asrkit.acoustic.normalizer import Normalizer
@@ -25,6 +31,24 @@ class AcousticModel:
     isolated: bool = False  # trained on one word an utterance
     penalty: float = 0.0
     history: dict[str, Any] = field(default_factory=dict)  # how it was trained, for people
+    projection: Projection | None = None
+    phones: PhoneSet | None = None  # in a sub-word model
+    durations: Durations | None = None  # `topology` is then their chains
+    adapted_emissions: GaussianMixtures | None = None  # from speaker-adaptive training
+    calibration: Calibration | None = None
+    any_rate: bool = False  # imported with no sample rate: it takes that of the audio
+
+    @property
+    def dimension(self) -> int:
+        return self.projection.matrix.shape[1] if self.projection else len(self.frontend.columns)
+
+    @property
+    def gaussians(self) -> GaussianMixtures:
+        """The emissions, for the jobs that work on no other kind."""
+        if not isinstance(self.emissions, GaussianMixtures):
+            cause = f"this needs Gaussian mixtures, and its densities are {self.config.model.emission}"
+            raise AsrkitError("the model", cause, "Train it with --set model.emission=gaussian")
+        return self.emissions
 
     @property
     def frontend(self) -> Pipeline:
@@ -44,10 +68,14 @@ class AcousticModel:
 
     def is_sound(self) -> bool:
         columns = len(self.frontend.columns)
+        kinds = (self.emissions, self.adapted_emissions or self.emissions)
         return (
             self.normalizer.is_sound(columns)
-            and self.emissions.is_sound(columns)
+            and (self.projection is None or self.projection.is_sound(columns))
+            and all(e.is_sound(self.dimension) and e.count == self.emissions.count for e in kinds)
+            and (self.durations is None or self.durations.is_sound(self.emissions.count))
             and self.topology.is_sound(self.emissions.count)
             and self.lexicon.is_sound(len(self.topology.names))
+            and (self.calibration is None or self.calibration.weights.shape == (MEASURES + 1,))
             and self.occupancy.shape == (self.emissions.count,)
         )

@@ -15,6 +15,11 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from asrkit.acoustic.calibration import Calibration
+from asrkit.acoustic.codebooks import Codebook, CodebookMixtures
+from asrkit.acoustic.durations import Durations
+from asrkit.acoustic.phone_set import PhoneSet
+from asrkit.acoustic.projection import Projection
 from asrkit.acoustic.gaussians import GaussianMixtures
 from asrkit.acoustic.lexicon import Lexicon
 from asrkit.acoustic.model import AcousticModel
@@ -36,6 +41,12 @@ _PARTS = {
     "lexicon": Lexicon,
     "topology": Topology,
     "gaussian-mixtures": GaussianMixtures,
+    "calibration": Calibration,
+    "codebook": Codebook,
+    "codebook-mixtures": CodebookMixtures,
+    "durations": Durations,
+    "phone-set": PhoneSet,
+    "projection": Projection,
 }
 _NAMES = {part: name for name, part in _PARTS.items()}
 _DAMAGE = (
@@ -122,7 +133,7 @@ def _check_type(value: Any, declared: Any, name: str) -> None:
     if declared in (Floats, Ints, Flags):
         if value.dtype.kind != {Floats: "f", Ints: "i", Flags: "b"}[declared]:
             raise ValueError(f"{name} has type {value.dtype}")
-    elif not is_dataclass(value) and not isinstance(value, np.ndarray | Config):
+    elif name != "codebooks" and not (is_dataclass(value) or isinstance(value, Config)):
         msgspec.convert(value, declared)
 
 

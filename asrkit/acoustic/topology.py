@@ -59,7 +59,7 @@ class Topology:
 
     @classmethod
     def of(cls, units: Sequence[Unit]) -> Self:
-        source, target, probability = zip(*(arc for u in units for arc in u.arcs), strict=True)
+        source, target, probability = np.reshape([arc for u in units for arc in u.arcs], (-1, 3)).T
         return cls(
             tuple(unit.name for unit in units),
             offsets([len(unit.densities) for unit in units]),

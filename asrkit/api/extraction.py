@@ -119,7 +119,7 @@ def _key(u: Utterance, recipe: bytes, moments: Floats | None) -> str:
         with suppress(OSError, ValueError):
             status = os.stat(path)
             source = (source, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
-    digest = hashlib.sha1(repr((source, u.id, u.start, u.end, u.channel, u.sample_rate)).encode(errors="replace"))
+    digest = hashlib.sha1(repr((source, u.id, u.start, u.end, u.channel, u.sample_rate, u._corruption)).encode(errors="replace"))
     digest.update(recipe + (b"" if moments is None else moments.tobytes()))
     if source is None:
         digest.update(np.asarray(u.audio).tobytes())

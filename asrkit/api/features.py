@@ -1,5 +1,7 @@
 """An utterance's features, whether from its audio, a feature set or another tool's file."""
 
+import dataclasses
+from typing import TYPE_CHECKING
 from collections.abc import Sequence
 from contextlib import suppress
 
@@ -16,6 +18,9 @@ from asrkit.formats import htk_features
 from asrkit.formats.feature_files import ForeignFeatures, Matrix
 from asrkit.formats.htk_config import kind_of
 from asrkit.frontend.pipeline import Pipeline, pipeline
+
+if TYPE_CHECKING:  # importing it loads numba, which `extract` does without
+    from asrkit.acoustic.model import AcousticModel
 
 
 def settle_frontend(config: Config, utterances: Sequence[Utterance]) -> Config:
@@ -34,6 +39,21 @@ def settle_frontend(config: Config, utterances: Sequence[Utterance]) -> Config:
         frontend = replace(frontend, sample_rate=audio.commonest_rate(utterances))
     pipeline(frontend)  # refuses what cannot work, before any work
     return replace(config, frontend=frontend)
+
+
+def fitted_to(model: "AcousticModel", utterances: Sequence[Utterance]) -> "AcousticModel":
+    """HTK's models record no sample rate, so an imported one takes that of the data."""
+    if not model.any_rate:
+        return model
+    rates = (u._stored.frontend.sample_rate for u in utterances if u._stored and u._stored.frontend)
+    return at_rate(model, next(rates, None) or audio.commonest_rate(utterances))
+
+
+def at_rate(model: "AcousticModel", rate: int) -> "AcousticModel":
+    if not model.any_rate:
+        return model
+    config = replace(model.config, frontend=replace(model.config.frontend, sample_rate=rate))
+    return dataclasses.replace(model, config=config, any_rate=False)
 
 
 def features_of(
@@ -57,7 +77,7 @@ def speaker_moments(frontend: Pipeline, utterances: Sequence[Utterance]) -> Floa
     if frontend.config.cmvn != "speaker" or utterances[0].speaker is None:
         return None
     total = np.zeros((3, frontend.static_count))
-    for utterance in sorted(utterances, key=lambda utterance: utterance.id):
+    for utterance in sorted((u for u in utterances if not u._stored), key=lambda u: u.id):
         with suppress(AsrkitError):  # reported when its features are asked for
             total += frontend.moments(audio.read_samples(utterance, frontend.rate, []))
     return total

@@ -67,6 +67,21 @@ class Analysis(Section):
     ] = None
 
 
+class Endpoints(Section):
+    """How `segment`, `listen`, long recordings and `trim` find speech, in 10 ms frames."""
+
+    detector: Annotated[Literal["adaptive", "thesis"], about("Track the noise, or fix it as Yuan does.")] = "adaptive"
+    begin_frames: Annotated[int, about("Loud frames in a row that start speech.", ge=1, le=100)] = 4
+    longest_s: Annotated[float, about("Longer speech is cut at a quiet moment.", ge=1, le=3600)] = 15.0
+    threshold_db: Annotated[float, about("Adaptive: speech starts this far above the noise.", gt=0, le=60)] = 8.0
+    pause_s: Annotated[float, about("Adaptive: quiet that ends an utterance.", gt=0, le=60)] = 0.4
+    margin_s: Annotated[float, about("Adaptive: kept on each side.", ge=0, le=10)] = 0.25
+    noise_frames: Annotated[int, about("Thesis: first frames that give the noise, for subtraction too.", ge=1, le=250)] = 7
+    begin_ratio: Annotated[float, about("Thesis: starting energy over the noise's.", gt=0)] = 2.0
+    end_ratio: Annotated[float, about("Thesis: ending energy over the noise's.", gt=0)] = 12.0
+    end_frames: Annotated[int, about("Thesis: quiet frames in a row that end speech.", ge=1, le=6000)] = 20
+
+
 class Frontend(Analysis):
     """The main analysis, any further ones, and the steps that they share."""
 
@@ -88,6 +103,14 @@ class Frontend(Analysis):
     skip_digital_silence: Annotated[
         bool, about("Give stretches of constant samples all-zero rows, which models pass over.")
     ] = True
+    subtraction: Annotated[
+        Literal["none", "half-wave", "full-wave", "over"],
+        about("Spectral subtraction: of the first frames' noise, or `over` for tracked noise."),
+    ] = "none"
+    subtraction_floor: Annotated[float, about("Least power left, as a share of the noise.", ge=0, le=1)] = 0.1
+    over_subtraction: Annotated[float, about("Times the tracked noise that `over` takes.", gt=0, le=20)] = 1.5
+    trim: Annotated[bool, about("Keep only the frames between the end points.")] = False
+    endpoints: Endpoints = Endpoints()
     energy_range_db: Annotated[
         float | None, about("HTK's ENORMALISE: energy relative to the peak, floored this far down.")
     ] = None

@@ -54,6 +54,29 @@ class ModelShape(Section):
     silence: Annotated[bool, about("Model optional silence at both ends.")] = True
     silence_states: Annotated[States, about("States of the silence model.")] = 3
     pause: Annotated[bool, about("Model an optional pause between words.")] = True
+    phone_states: Annotated[States, about("States a phone, with `--lexicon`.")] = 3
+    context: Annotated[
+        Literal["none", "triphone", "word"],
+        about("What a phone's states may depend on: nothing, its neighbours, or its word too."),
+    ] = "word"
+    leaf_frames: Annotated[float, about("Fewest frames for a tied state.", ge=1)] = 50.0
+    lda: Annotated[
+        Annotated[int, msgspec.Meta(ge=1, le=200)] | None,
+        about("Project spliced frames to this many columns by LDA and MLLT."),
+    ] = None
+    splice: Annotated[int, about("Frames spliced on each side for `lda`.", ge=0, le=15)] = 4
+    emission: Annotated[
+        Literal["gaussian", "discrete", "tied"], about("Diagonal mixtures, codebooks, or tied mixtures.")
+    ] = "gaussian"
+    codewords: Annotated[int, about("Entries in each stream's codebook.", ge=2, le=4096)] = 256
+    covariance: Annotated[Literal["full", "diagonal"], about("Of the tied Gaussians.")] = "full"
+    nearest: Annotated[int, about("Tied Gaussians a stream that score a frame.", ge=1, le=4096)] = 6
+    durations: Annotated[
+        Literal["none", "poisson", "gamma", "gaussian"], about("Explicit state durations.")
+    ] = "none"
+    longest_stay: Annotated[
+        int, about("Frames up to which durations are explicit; a geometric tail follows.", ge=2, le=200)
+    ] = 12
 
 
 class Training(Section):
@@ -70,12 +93,51 @@ class Training(Section):
     variance_smoothing: Annotated[
         float, about("Frames that the pooled variance counts for in each Gaussian.", ge=0, le=1e9)
     ] = 30.0
+    codeword_smoothing: Annotated[
+        float, about("Frames that neighbouring codewords count for in each state.", ge=0, le=1e9)
+    ] = 200.0
+    speaker_adaptive: Annotated[bool, about("Also train densities for `--adapt`, on fMLLR features.")] = False
+    mmi_iterations: Annotated[int, about("Discriminative iterations at the end.", ge=0, le=100)] = 0
+    mmi_scale: Annotated[float, about("Scale of log probabilities in MMI.", gt=0, le=1)] = 0.05
+    mmi_smoothing: Annotated[float, about("Frames that hold each Gaussian back in MMI.", ge=1, le=1e9)] = 20.0
     transition_floor: Annotated[float, about("Least probability of an arc.", ge=0, le=0.1)] = 0.001
     penalty: Annotated[
         float | None, about("Log probability added a word; by default tuned on held-out speakers.")
     ] = None
+    rehearse: Annotated[
+        bool, about("First train without some speakers, to tune the penalty and the confidences on them.")
+    ] = True
+    reject_loss: Annotated[
+        float, about("Share of the right held-out words that `--reject` may lose.", ge=0, le=1)
+    ] = 0.07
     few_examples: Annotated[int, about("Warn about words with fewer examples.", ge=0)] = 3
     seed: Annotated[int, about("Seed of every random choice.", ge=0, lt=2**32)] = 0
+
+
+class Augmentation(Section):
+    """Corrupted copies that training adds. They need audio, not stored features."""
+
+    speeds: Annotated[
+        tuple[Annotated[float, msgspec.Meta(ge=0.5, le=2)], ...], about("A copy at each of these speeds.")
+    ] = ()
+    noisy_copies: Annotated[int, about("Copies with noise.", ge=0, le=100)] = 0
+    noises: Annotated[
+        tuple[str, ...], about("Drawn from for each copy: white, pink, babble, varied, or audio files.")
+    ] = ("varied",)
+    lowest_snr_db: Annotated[float, about("Each copy's SNR is drawn from here...", ge=-30, le=100)] = 0.0
+    highest_snr_db: Annotated[float, about("...to here.", ge=-30, le=100)] = 25.0
+    rooms: Annotated[tuple[str, ...], about("Room responses: varied, or audio files.")] = ()
+    room_share: Annotated[float, about("Share of the noisy copies in a room.", ge=0, le=1)] = 0.3
+    noise_only_share: Annotated[float, about("Clips of the noise alone, for each noisy copy.", ge=0, le=1)] = 0.15
+    pad_s: Annotated[float, about("Most noise added before and after.", ge=0, le=10)] = 0.3
+
+
+class Adaptation(Section):
+    """`recognize --adapt` and `adapt`."""
+
+    passes: Annotated[int, about("Times that fMLLR is estimated.", ge=1, le=20)] = 3
+    fmllr_prior_frames: Annotated[float, about("Frames that pull fMLLR and MLLR to no change.", ge=1, le=1e9)] = 200.0
+    map_prior_frames: Annotated[float, about("Frames that each old mean counts for in MAP.", gt=0, le=1e9)] = 10.0
 
 
 class Files(Section):
@@ -90,4 +152,11 @@ class Config(Section):
     normalization: Normalization = Normalization()
     model: ModelShape = msgspec.field(default_factory=ModelShape)
     training: Training = Training()
+    augmentation: Augmentation = Augmentation()
+    adaptation: Adaptation = Adaptation()
     files: Files = Files()
+
+    def __post_init__(self) -> None:
+        gaussian_only = self.training.speaker_adaptive or self.training.mmi_iterations
+        if gaussian_only and self.model.emission != "gaussian":
+            raise ValueError("speaker_adaptive and mmi_iterations need model.emission = 'gaussian'")

@@ -21,14 +21,15 @@ _LOUDEST = 1e6  # of full scale; float files on the 16-bit scale stay below it
 
 def read_samples(utterance: Utterance, rate: int, warnings: list[Problem]) -> Floats:
     blocks = list(sample_blocks(utterance, rate, warnings))
-    return blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
+    samples = blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
+    return utterance._corruption(samples, rate) if utterance._corruption else samples
 
 
 def sample_blocks(utterance: Utterance, rate: int, warnings: list[Problem]) -> Iterator[Floats]:
     """Float32 blocks on the 16-bit scale. What deserves a warning is added to `warnings`."""
     try:
         with _open(utterance) as sound:
-            blocks = (_mono(block, utterance) for block in _cut(sound, utterance, warnings))
+            blocks = (to_mono(block, utterance) for block in _cut(sound, utterance, warnings))
             if sound.rate < min(rate, 16000):  # no front end looks above 8 kHz by default
                 cause = f"its {sound.rate} Hz audio has less bandwidth than {rate} Hz models expect"
                 remedy = f"For the best accuracy, train with --set frontend.sample_rate={sound.rate}"
@@ -40,7 +41,7 @@ def sample_blocks(utterance: Utterance, rate: int, warnings: list[Problem]) -> I
         raise AsrkitError(named, cause, remedy) from error
 
 
-def resampled(blocks: Iterator[Floats], rate: int, new_rate: int) -> Iterator[Floats]:
+def resampled(blocks: Iterator[Floats], rate: float, new_rate: int) -> Iterator[Floats]:
     import soxr
 
     stream = soxr.ResampleStream(rate, new_rate, 1)
@@ -128,7 +129,7 @@ def _cut(sound: Sound, utterance: Utterance, warnings: list[Problem]) -> Iterato
         warnings.append(Problem(where(utterance), cause, "Check that the times are in seconds"))
 
 
-def _mono(block: Floats, utterance: Utterance) -> Floats:
+def to_mono(block: Floats, utterance: Utterance) -> Floats:
     channels = block.shape[1]
     if utterance.channel is not None and not 1 <= utterance.channel <= channels:
         cause = f"has no channel {utterance.channel}"

@@ -1,7 +1,7 @@
 """One recording, or part of one, and what is known about it."""
 
 import unicodedata
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -40,6 +40,8 @@ class Utterance:
     columns: Mapping[str, str] = field(default_factory=dict)
     _origin: str = field(default="", repr=False)  # the file and line that listed it
     _stored: StoredFeatures | None = field(default=None, repr=False)
+    _corruption: "Callable[[Floats, int], Floats] | None" = field(default=None, repr=False)
+    _copy: str = field(default="", repr=False)  # which of training's corrupted copies this is
 
     @property
     def words(self) -> tuple[str, ...]:

@@ -8,6 +8,7 @@ from asrkit.config.frontend import Analysis, Frontend
 from asrkit.frontend import banks, cepstra, dynamics, framing, plugins, prediction, scales, spectra
 from asrkit.frontend.feasibility import fft_size, samples_in
 from asrkit.frontend.levels import DB, SPEECH_LEVEL
+from asrkit.frontend.subtraction import Subtractor
 
 _BLOCK_FRAMES = 256  # frames in hand at once: they stay in cache, and memory stays flat
 _FIR_MS = 16
@@ -62,14 +63,15 @@ class Analyzer:
         span = self.length + 2 * self._margin + 1
         after = (count - 1) * self.step + span - before - len(samples)
         padded = _extended(samples, before, after, self._shared.dialect == "spro")
+        subtract = None if self._shared.subtraction == "none" else Subtractor(self._shared)
         blocks = [
-            self._measure(padded[first * self.step :][: (_BLOCK_FRAMES - 1) * self.step + span])
+            self._measure(padded[first * self.step :][: (_BLOCK_FRAMES - 1) * self.step + span], subtract)
             for first in range(0, count, _BLOCK_FRAMES)
         ]
         measured, energy = (np.concatenate(parts) for parts in zip(*blocks, strict=True))
         return self._describe(measured, energy)
 
-    def _measure(self, samples: Floats) -> tuple[Floats, Floats]:
+    def _measure(self, samples: Floats, subtract: Subtractor | None) -> tuple[Floats, Floats]:
         """For each frame, its channels (or lags, with no bank) and its energy."""
         config = self.config
         emphasised = samples[1:] - config.preemphasis * samples[:-1]
@@ -99,6 +101,9 @@ class Analyzer:
             spectrum = spectra.multiwindow_magnitude(frames, config, self._rate, self.fft_size)
         else:
             spectrum = spectra.magnitude(windowed, self.fft_size)
+        if subtract:
+            noisy, spectrum = framing.energy(spectrum), subtract(spectrum)
+            energy = energy * framing.energy(spectrum) / np.maximum(noisy, 1e-10)
         return self._channels(spectrum), energy
 
     def _run_plugin(self, plugin: plugins.Plugin, windowed: Floats) -> Floats:

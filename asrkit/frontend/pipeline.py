@@ -11,6 +11,7 @@ from asrkit.base.errors import AsrkitError, refuse, suggest
 from asrkit.config.frontend import Frontend
 from asrkit.frontend import dynamics, feasibility, framing, levels
 from asrkit.frontend.analysis import Analyzer
+from asrkit.frontend.endpoints import speech_span
 
 Pieces = list[tuple[int, Floats]]  # the static features of each sounding span, by first frame
 
@@ -101,7 +102,13 @@ class Pipeline:
             count = framing.frame_count(len(piece), self.length, self.step)
             parts = [analyzer.statics(piece, count, self.length) for analyzer in self.analyzers]
             pieces.append((start // self.step, np.hstack(parts)))
-        return pieces
+        return self._trimmed(pieces, samples) if self.config.trim else pieces
+
+    def _trimmed(self, pieces: Pieces, samples: Floats) -> Pieces:
+        """Trimming follows the analyses, since subtraction needs the noise before the speech."""
+        start, stop = (n // self.step for n in speech_span(samples, self.rate, self.config.endpoints))
+        kept = [(max(first, start), x[max(0, start - first) : max(0, stop - first)]) for first, x in pieces]
+        return [(first, statics) for first, statics in kept if len(statics)]
 
     def _normalize(self, pieces: Pieces, speaker_moments: Floats | None) -> Pieces:
         config = self.config

@@ -8,6 +8,7 @@ import numpy as np
 from asrkit.base.errors import AsrkitError, some
 from asrkit.search import network
 from asrkit.search.graph import NO_LABEL
+from asrkit.search.network import Gap
 from asrkit.search.recognizer import Heard, Recognizer
 from asrkit.search.results import Result, Word
 
@@ -20,18 +21,23 @@ def force(free: Recognizer, name: str, words: Sequence[str], heard: Heard) -> Re
     if unknown := [word for word in dict.fromkeys(words) if word not in model.lexicon.words]:
         cause = f"the model has no word {some(map(repr, unknown))}"
         raise AsrkitError(name, cause, "Check the spelling, or train with the word")
-    recognizer = Recognizer(model, network.transcript(words))
-    graph, states = recognizer.graph, len(recognizer.graph.row)
+    ends = Gap.SURE_SILENCE if model.lexicon.silence_is_word else Gap.SILENCE
+    recognizer = Recognizer(model, network.transcript(words, ends))
+    graph = recognizer.graph
+    # A state is a run of nodes with one density, since durations make chains of them.
+    starts = np.append(True, np.diff(graph.row) != 0)
+    starts[graph.first_state[:-1]] = True
+    state = np.pad(starts.cumsum(), (0, graph.nodes - len(starts)))
     target = np.arange(graph.nodes).repeat(np.diff(graph.first_arc))
-    leaves = (graph.source < states) & (graph.source != target)
+    leaves = (state[graph.source] > 0) & (state[graph.source] != state[target])
     (path,) = recognizer.paths(name, heard, leaves | (graph.label != NO_LABEL))
     spans, start, score = [], 0, 0.0
     for arc, frame, total in path.crossings:
         if leaves[arc]:
             copy = int(graph.first_state.searchsorted(graph.source[arc], "right")) - 1
-            number = graph.source[arc] - graph.first_state[copy] + 1
-            state = f"{model.topology.names[graph.unit[copy]]}.{number}"
-            spans.append(Word(state, *recognizer.span(heard, start, frame), total - score))
+            number = state[graph.source[arc]] - state[graph.first_state[copy]] + 1
+            label = f"{model.topology.names[graph.unit[copy]]}.{number}"
+            spans.append(Word(label, *recognizer.times(heard, start, frame), total - score))
             start, score = frame, total
     labelled = path._replace(crossings=[c for c in path.crossings if graph.label[c.arc] != NO_LABEL])
     misfit = max(0.0, free.paths(name, heard)[0].score - path.score - model.penalty * len(words))

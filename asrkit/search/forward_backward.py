@@ -1,7 +1,8 @@
 """Forward-backward over a batch of utterances, each with its graph."""
 
+import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,9 @@ from asrkit.acoustic.emissions import Emissions, Posteriors, Runs, score_all
 from asrkit.acoustic.topology import Topology
 from asrkit.base.arrays import Floats, offsets
 from asrkit.search import trellis_kernels as kernels
-from asrkit.search.graph import IMPOSSIBLE, Graph
+from asrkit.search.graph import IMPOSSIBLE, Graph, compile_graph
+from asrkit.search import network
+from asrkit.acoustic.model import AcousticModel
 
 CELLS = 2_000_000  # forward scores in hand at once; a longer utterance is worked in blocks
 
@@ -60,6 +63,18 @@ class Batch:
             counts += np.bincount(part.transition + 1, arc_counts, len(counts))
             posteriors.append(found)
         return Expectation(total, frames, _joined(posteriors), counts[1:])
+
+
+def transcript_batch(
+    model: AcousticModel, spans: Iterable[tuple[tuple[str, ...], int, int]], penalty: float = 0.0
+) -> Batch:
+    """From each utterance's words, first frame and end."""
+
+    @functools.cache
+    def graph(words: tuple[str, ...]) -> Graph:
+        return compile_graph(network.transcript(words), model.lexicon, model.topology)
+
+    return Batch([Task(graph(words), start, stop) for words, start, stop in spans], penalty)
 
 
 class _Packed:

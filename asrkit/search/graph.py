@@ -15,7 +15,7 @@ from asrkit.search.network import Gap, Network
 
 IMPOSSIBLE = -1e30  # the log of zero, kept finite so that sums and differences stay numbers
 NO_UNIT = NO_LABEL = -1
-QUIET = -2  # the label of an arc that ends a silence or a pause
+SILENT, PAUSED = -2, -3  # the labels of arcs that end a silence and a pause
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -39,14 +39,14 @@ class Graph:
     words: tuple[str, ...]
     start: int
     finals: Ints
-    penalized_silence: bool
+    silence_is_word: bool
 
     @property
     def nodes(self) -> int:
         return len(self.first_arc) - 1
 
     def biases(self, penalty: float) -> Floats:
-        charged = self.label != NO_LABEL if self.penalized_silence else self.label >= 0
+        charged = (self.label >= 0) | ((self.label == SILENT) & self.silence_is_word)
         return self.bias + penalty * charged if penalty else self.bias
 
     def weights(self, topology: Topology, penalty: float = 0.0) -> Floats:
@@ -83,8 +83,7 @@ def compile_graph(network: Network, lexicon: Lexicon, topology: Topology) -> Gra
     enters, leaves = local_source == ENTRY, local_target < 0
     source = np.where(enters, node[before][copy], first_state[copy] + local_source)
     target = np.where(leaves, node[after][copy], first_state[copy] + local_target)
-    label = np.where(leaves & ~enters, labels[copy], NO_LABEL)
-    label = np.where(leaves & (labels[copy] >= 0), labels[copy], label)
+    label = np.where(leaves & (~enters | (labels[copy] >= 0)), labels[copy], NO_LABEL)
     bias = enters * biases[is_unit][copy]
 
     free_source, free_target, none, _ = table[:, ~is_unit]
@@ -110,15 +109,17 @@ def compile_graph(network: Network, lexicon: Lexicon, topology: Topology) -> Gra
         words=tuple(words),
         start=int(node[0]),
         finals=node[network.finals],
-        penalized_silence=lexicon.penalized_silence,
+        silence_is_word=lexicon.silence_is_word,
     )
 
 
 def _hops(network: Network, lexicon: Lexicon, words: dict[str, int]) -> tuple[list[_Hop], Floats, int]:
     hops, biases, junctions = [], [], network.size
     for source, target, label, weight in network.links:
-        mark = QUIET if isinstance(label, Gap) else words[label]
+        mark = words[label] if isinstance(label, str) else PAUSED if label is Gap.PAUSE else SILENT
         for units in _spellings(label, lexicon):
+            if units == (NO_UNIT,) and source == target:
+                continue
             stops = [source, *range(junctions, junctions + len(units) - 1), target]
             junctions += len(units) - 1
             for i, unit in enumerate(units):
@@ -133,10 +134,10 @@ def _spellings(label: str | Gap, lexicon: Lexicon) -> Iterator[tuple[int, ...]]:
         yield from lexicon.words[label]
     elif label is Gap.PAUSE and lexicon.pause is not None:
         yield (lexicon.pause,)
+    elif label in (Gap.SILENCE, Gap.SURE_SILENCE) and lexicon.silence is not None:
+        yield from [(NO_UNIT,)] * (label is Gap.SILENCE) + [(lexicon.silence,)]
     else:
         yield (NO_UNIT,)
-        if label is Gap.SILENCE and lexicon.silence is not None:
-            yield (lexicon.silence,)
 
 
 def _junction_ranks(hops: list[_Hop], junctions: int, passable: frozenset[int]) -> Ints:

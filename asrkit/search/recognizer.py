@@ -1,12 +1,17 @@
 """From an utterance's features to its words."""
 
+import copy
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 from asrkit.acoustic.model import AcousticModel
 from asrkit.acoustic.normalizer import sounding_frames
 from asrkit.base.arrays import Flags, Floats, Ints
 from asrkit.base.errors import AsrkitError
-from asrkit.search.graph import compile_graph
+from asrkit.search.graph import Graph, compile_graph
+from asrkit.search.confidence import Judge
 from asrkit.search.network import Network
 from asrkit.search.results import Result, Word
 from asrkit.search.viterbi import Path, score_blocks, viterbi
@@ -24,7 +29,8 @@ def hear(model: AcousticModel, features: Floats, speaker_sums: Floats | None = N
     frames = sounding_frames(features)
     sounding = features if len(frames) == len(features) else features[frames]
     sums = model.normalizer.sums(sounding) if speaker_sums is None else speaker_sums
-    return Heard(sounding - model.normalizer.offset(sums), frames, len(features))
+    observations = sounding - model.normalizer.offset(sums)
+    return Heard(model.projection(observations) if model.projection else observations, frames, len(features))
 
 
 class Recognizer:
@@ -35,10 +41,27 @@ class Recognizer:
         penalty: float = 0.0,
         beam: float | None = None,
         best: int = 1,
+        judge: Judge | None = None,
+        threshold: float = 0.0,
     ) -> None:
+        """With a `judge`, words get confidences, and those below `threshold` are dropped."""
         self.model, self.beam, self.best = model, beam, best
-        self.graph = compile_graph(network, model.lexicon, model.topology)
-        self.weights = self.graph.weights(model.topology, penalty)
+        self._network, self._penalty = network, penalty
+        self._judge, self._threshold = judge, threshold
+
+    @cached_property
+    def graph(self) -> Graph:
+        return compile_graph(self._network, self.model.lexicon, self.model.topology)
+
+    @cached_property
+    def weights(self) -> Floats:
+        return self.graph.weights(self.model.topology, self._penalty)
+
+    def with_model(self, model: AcousticModel) -> "Recognizer":
+        """The same search with other densities."""
+        other = copy.copy(self)
+        other.model = model
+        return other
 
     def recognize(self, name: str, heard: Heard) -> Result:
         """Raises `AsrkitError` where there is no path, saying why."""
@@ -49,7 +72,7 @@ class Recognizer:
         ranked = [(" ".join(w.text for w in said), p.score) for said, p in zip(words, paths, strict=True)]
         return Result(
             name,
-            words[0],
+            self._judged(words[0], paths[0], heard),
             paths[0].score,
             tuple(ranked) if self.best > 1 else (),
             duration=self.seconds(heard.total_frames),
@@ -70,17 +93,27 @@ class Recognizer:
         cause = f"too short: no path through the models takes as few as {len(heard.frames)} frames"
         raise AsrkitError(name, cause, "Record more, or train with fewer states or model.skips=true")
 
-    def words(self, path: Path, heard: Heard) -> tuple[Word, ...]:
-        words, start, score = [], 0, 0.0
+    def spans(self, path: Path) -> Iterator[tuple[str, int, int, float]]:
+        """Each word with its first frame, its end and its score."""
+        start, score = 0, 0.0
         for crossing in path.crossings:
             label = self.graph.label[crossing.arc]
             if label >= 0 and crossing.frame > start:
-                times = self.span(heard, start, crossing.frame)
-                words.append(Word(self.graph.words[label], *times, crossing.score - score))
+                yield self.graph.words[label], start, crossing.frame, crossing.score - score
             start, score = crossing.frame, crossing.score
-        return tuple(words)
 
-    def span(self, heard: Heard, start: int, stop: int) -> tuple[float, float]:
+    def words(self, path: Path, heard: Heard) -> tuple[Word, ...]:
+        return tuple(Word(text, *self.times(heard, *frames), score) for text, *frames, score in self.spans(path))
+
+    def _judged(self, words: tuple[Word, ...], path: Path, heard: Heard) -> tuple[Word, ...]:
+        if self._judge is None or self.model.calibration is None:
+            return words
+        spans = [span[:3] for span in self.spans(path)]
+        chances = self.model.calibration(self._judge.evidence(self.model, heard.observations, spans))
+        pairs = zip(words, chances.tolist(), strict=True)
+        return tuple(replace(word, confidence=chance) for word, chance in pairs if chance >= self._threshold)
+
+    def times(self, heard: Heard, start: int, stop: int) -> tuple[float, float]:
         return self.seconds(heard.frames[start]), self.seconds(heard.frames[stop - 1] + 1)
 
     def seconds(self, frames: int) -> float:

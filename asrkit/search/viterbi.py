@@ -46,13 +46,34 @@ def viterbi(
     `blocks` are the emissions' scores. `marked` arcs are reported; by default, the labelled ones.
     """
     marked = graph.label != NO_LABEL if marked is None else marked
+    ends, stories, records = _search(graph, weights, blocks, beam, marked)
+    paths = []
+    for end in np.argsort(-ends, kind="stable")[:best]:
+        if ends[end] > IMPOSSIBLE / 2:
+            crossings, at = [], stories[end]
+            while at >= 0:
+                arc, frame, at, score = records[at].item()
+                crossings.append(Crossing(arc, frame, score))
+            paths.append(Path(float(ends[end]), crossings[::-1]))
+    return paths
+
+
+def end_scores(graph: Graph, weights: Floats, blocks: Iterable[Floats]) -> Floats:
+    """The best path's score at each of the graph's ends."""
+    return _search(graph, weights, blocks, None, np.zeros(len(weights), bool))[0]
+
+
+def _search(
+    graph: Graph, weights: Floats, blocks: Iterable[Floats], beam: float | None, marked: Flags
+) -> tuple[Floats, Ints, np.ndarray]:
+    """Each end's score and last record, and the records."""
     scores = np.full((2, graph.nodes), IMPOSSIBLE)
     scores[0, graph.start] = 0
     history = np.full((2, graph.nodes), -1)
     unit_best = np.full(len(graph.entry), IMPOSSIBLE)
     records = np.empty(2 * graph.nodes + 4096, _RECORD)
     shape = (graph.first_state, graph.entry, graph.row, graph.first_arc, graph.source)
-    width = -IMPOSSIBLE / 2 if beam is None else float(beam)
+    width = min(float(beam or np.inf), -IMPOSSIBLE / 2)
     frames, used = -1, 0  # step 0 takes no frame: it only spreads the token over junctions
     for block in blocks:
         start = max(frames, 0)
@@ -61,16 +82,8 @@ def viterbi(
                 records, used = _collect(records, used, history, graph.nodes)
             tokens = (scores, history, unit_best, records, used)
             frames, used = _advance(*shape, weights, marked, width, block, start, frames, *tokens)
-    ends = scores[frames % 2, graph.finals]
-    paths = []
-    for end in np.argsort(-ends, kind="stable")[:best]:
-        if frames > 0 and ends[end] > IMPOSSIBLE / 2:
-            crossings, at = [], history[frames % 2, graph.finals[end]]
-            while at >= 0:
-                arc, frame, at, score = records[at].item()
-                crossings.append(Crossing(arc, frame, score))
-            paths.append(Path(float(ends[end]), crossings[::-1]))
-    return paths
+    ends = scores[frames % 2, graph.finals] if frames > 0 else np.full(len(graph.finals), IMPOSSIBLE)
+    return ends, history[frames % 2, graph.finals], records
 
 
 @kernel

@@ -9,7 +9,7 @@ from asrkit.acoustic.emissions import Posteriors, Statistics
 from asrkit.acoustic.model import AcousticModel
 from asrkit.base.arrays import Floats
 from asrkit.search import network
-from asrkit.search.forward_backward import Batch, Task
+from asrkit.search.forward_backward import Batch, transcript_batch
 from asrkit.search.graph import compile_graph
 from asrkit.training.shards import Item, Shard
 
@@ -34,11 +34,7 @@ class _Batches:
     def get(self, shard: Shard, model: AcousticModel) -> Batch:
         batch = self._kept.get(shard.items)
         if batch is None:
-            graphs = {
-                words: compile_graph(network.transcript(words), model.lexicon, model.topology)
-                for words in {item.words for item in shard.items}
-            }
-            batch = Batch([Task(graphs[item.words], item.start, item.stop) for item in shard.items])
+            batch = transcript_batch(model, ((i.words, i.start, i.stop) for i in shard.items))
             if self._arcs < _CACHED_ARCS:
                 self._kept[shard.items] = batch
                 self._arcs += batch.arcs
@@ -71,9 +67,12 @@ def accumulate(model: AcousticModel, shard: Shard) -> Statistics:
 
 def update(model: AcousticModel, statistics: Statistics) -> AcousticModel:
     config = model.config.training
+    counts, floor = statistics["arcs"], config.transition_floor
+    durations = model.durations and model.durations.updated(counts, floor)
     return replace(
         model,
-        topology=model.topology.updated(statistics["arcs"], config.transition_floor),
+        durations=durations,
+        topology=durations.topology if durations else model.topology.updated(counts, floor),
         emissions=model.emissions.updated(statistics, config),
         occupancy=statistics["occupancy"],
     )

@@ -1,23 +1,39 @@
 """What is wrong with a training corpus, found before training starts."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
-from asrkit.base.errors import Problem, suggest
+from asrkit.acoustic.model import AcousticModel
+from asrkit.acoustic.phone_set import Dictionary
+from asrkit.base.errors import Problem, some, suggest
 from asrkit.config.schema import Config
 from asrkit.corpus.utterance import where
 from asrkit.training.examples import Example
 from asrkit.training.sizing import FEWEST_STATES, fewest_frames, fixed_states
 
 
-def usable(examples: Sequence[Example], config: Config) -> tuple[list[Example], list[Problem]]:
+def shortest_words(
+    config: Config, dictionary: Dictionary | None, initial: AcousticModel | None
+) -> Callable[[str], int | None]:
+    """A function that gives the fewest frames of a word, or None if it can have no model."""
+    shape = config.model
+    if initial:
+        return lambda word: 1 if word in initial.lexicon.words else None
+    if dictionary:
+        phone = fewest_frames(shape.phone_states, shape)
+        return lambda word: phone * min(map(len, dictionary[word])) if word in dictionary else None
+    return lambda word: fewest_frames(fixed_states(word, shape) or FEWEST_STATES, shape)
+
+
+def usable(examples: Sequence[Example], shortest: Callable[[str], int | None]) -> tuple[list[Example], list[Problem]]:
     """The examples that can be trained on, and why the others cannot."""
     kept, problems = [], []
     for example in examples:
-        sizes = (fixed_states(word, config.model) or FEWEST_STATES for word in example.words)
-        needed = sum(fewest_frames(states, config.model) for states in sizes)
+        needed = sum(shortest(word) or 0 for word in example.words)
         if not example.words:
             cause, remedy = "has no transcript", "Write its words, or leave it out"
+        elif unknown := [repr(word) for word in dict.fromkeys(example.words) if shortest(word) is None]:
+            cause, remedy = f"the lexicon has no word {some(unknown)}", "Add it, or check its spelling"
         elif not example.frames:
             cause, remedy = "holds only digital silence", "Check the recording"
         elif example.frames < needed:

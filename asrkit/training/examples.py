@@ -16,7 +16,16 @@ class Example(NamedTuple):
     words: tuple[str, ...]
     frames: int
     sums: Floats  # the normaliser's
-    is_original: bool = True  # and not a corrupted copy
+
+    @property
+    def is_original(self) -> bool:
+        return not self.utterance._copy
+
+    @property
+    def voice(self) -> str | None:
+        """Who shares statistics: a speaker at one speed. Each noisy copy stands alone."""
+        speaker, copy = self.utterance.speaker, self.utterance._copy
+        return None if speaker is None or copy.startswith("noise") else f"{speaker}\t{copy}"
 
 
 def survey(
@@ -54,9 +63,11 @@ def hold_out(examples: Sequence[Example], share: int = 5) -> tuple[list[Example]
     if len(speakers) >= 3:
         chosen = set(speakers[2::share])
         held = [(example.utterance.speaker or "") in chosen for example in examples]
-    else:  # in runs, since neighbouring ids tend to share a speaker
-        run = max(1, len(examples) // (10 * share))
-        held = [i // run % share == 2 for i in range(len(examples))]
+    else:
+        ids = sorted({example.utterance.id for example in examples})
+        run = max(1, len(ids) // (40 * share))  # neighbouring ids tend to share a speaker
+        chosen = {name for i, name in enumerate(ids) if i // run % share == 2}
+        held = [example.utterance.id in chosen for example in examples]
     kept = [example for example, out in zip(examples, held, strict=True) if not out]
     known = {word for example in kept for word in example.words}
     heldout = (example for example, out in zip(examples, held, strict=True) if out)

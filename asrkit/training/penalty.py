@@ -12,7 +12,11 @@ from asrkit.search.graph import compile_graph
 from asrkit.search.viterbi import score_blocks, viterbi
 from asrkit.training.shards import Shard, TrainingSet
 
-PENALTIES = -np.array([0, 3, 6, 10, 15, 22, 32, 45, 60, 80, 105, 135, 175, 230], np.float64)
+_FACTORS = np.array([0, 0.15, 0.3, 0.5, 0.75, 1, 1.3, 1.7, 2.3, 3])
+
+
+def candidates(guess: float) -> Floats:
+    return (guess * _FACTORS).round()
 
 
 def error_rates(model: AcousticModel, data: TrainingSet, penalties: Floats) -> Floats:
@@ -21,8 +25,8 @@ def error_rates(model: AcousticModel, data: TrainingSet, penalties: Floats) -> F
     return 100 * found["errors"] / max(float(found["words"]), 1e-9)
 
 
-def best_penalty(rates: Floats) -> int:
-    """The place in `PENALTIES` of the lowest rate, smoothed, or the middle of a flat bottom."""
+def best_place(rates: Floats) -> int:
+    """The place of the lowest rate, smoothed, or the middle of a flat bottom."""
     smooth = np.convolve(np.pad(rates, 1, "edge"), [1, 2, 1], "valid")
     lowest = np.flatnonzero(smooth <= smooth.min() + 1e-9)
     return int(lowest[len(lowest) // 2])

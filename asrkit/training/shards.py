@@ -11,7 +11,7 @@ import numpy as np
 
 from asrkit.acoustic.emissions import Statistics
 from asrkit.acoustic.normalizer import Normalizer
-from asrkit.base.arrays import Floats
+from asrkit.base.arrays import Floats, offsets
 from asrkit.base.files import replacing
 from asrkit.base.progress import track
 from asrkit.corpus.utterance import where
@@ -19,6 +19,7 @@ from asrkit.training.examples import Example, sounding_features
 from asrkit.training.workspace import Workspace
 
 Shared = TypeVar("Shared")
+_View = tuple[Example, str | None, Floats]  # with its voice and the sums that give its offset
 
 _SHARD_FRAMES = (12_000, 50_000)  # fewest and most; within them a corpus makes _SHARDS
 _SHARDS = 100
@@ -62,31 +63,29 @@ class TrainingSet:
         cls, examples: Sequence[Example], normalizer: Normalizer, both_views: bool, workspace: Workspace
     ) -> Self:
         """The examples with their offsets removed: the speaker's, their own, or each in turn."""
-        speaker_sums: dict[str | None, Any] = defaultdict(float)
-        for example in examples:
-            speaker_sums[example.utterance.speaker] += example.sums
-        views: list[tuple[Example, str | None, Floats]] = []
-        for example in sorted(examples, key=lambda example: example.utterance.speaker or ""):
-            speaker = example.utterance.speaker
-            pooled = speaker is not None and normalizer.by_speaker
-            views.append((example, speaker, speaker_sums[speaker] if pooled else example.sums))
-            if pooled and both_views:
-                views.append((example, None, example.sums))
-        frames = sum(example.frames for example, _, _ in views)
+        voices: dict[tuple[str | None, int], list[Example]] = defaultdict(list)
+        for number, example in enumerate(examples):
+            voices[example.voice, 0 if example.voice else number].append(example)
+        frames = sum(example.frames for example in examples)
         size = int(np.clip(frames // _SHARDS, *_SHARD_FRAMES))
-        ends = itertools.accumulate(example.frames for example, _, _ in views)
-        jobs = []
-        for _, group in itertools.groupby(zip(ends, views, strict=True), lambda v: v[0] // size):
-            items, sources, at = [], [], 0
-            for _, (example, speaker, sums) in group:
-                name = where(example.utterance)
-                items.append(Item(name, example.words, speaker, at, at + example.frames))
-                sources.append((example.utterance, sums))
-                at += example.frames
-            jobs.append((Shard(workspace.new_path(".npy"), tuple(items)), sources))
+        views: list[list[_View]] = []
+        for (voice, _), own in voices.items():
+            pooled = np.sum([e.sums for e in own], 0) if voice and normalizer.by_speaker else None
+            # A voice stays within a shard, or is dealt out fairly, so fMLLR can work shard by shard.
+            hands = -(-sum(example.frames for example in own) // size)
+            for hand in range(min(hands, len(own))):
+                dealt = own[hand::hands]
+                views.append([(e, voice, e.sums if pooled is None else pooled) for e in dealt])
+                if pooled is not None and both_views:
+                    views.append([(e, None, e.sums) for e in dealt])
+        ends = list(itertools.accumulate(sum(view[0].frames for view in group) for group in views))
+        jobs = [
+            _planned([view for _, group in run for view in group], workspace.new_path(".npy"))
+            for _, run in itertools.groupby(zip(ends, views, strict=True), lambda v: v[0] // size)
+        ]
         list(track(workspace.workers.map_apart(_write, normalizer, jobs), "Normalising", len(jobs)))
         real = sum(example.frames for example in examples if example.is_original)
-        return cls([shard for shard, _ in jobs], workspace, frames / max(real, 1))
+        return cls([shard for shard, _ in jobs], workspace, ends[-1] / max(real, 1))
 
     @property
     def items(self) -> Iterator[Item]:
@@ -111,6 +110,15 @@ class TrainingSet:
         written = self.workspace.workers.map(_rewrite, (change, shared), jobs)
         list(track(written, "Transforming", len(jobs)))
         return replace(self, shards=[new for _, new in jobs])
+
+
+def _planned(views: list[_View], path: Path) -> tuple[Shard, list[Any]]:
+    edges = offsets([example.frames for example, _, _ in views]).tolist()
+    items = tuple(
+        Item(where(example.utterance), example.words, voice, start, stop)
+        for (example, voice, _), start, stop in zip(views, edges, edges[1:], strict=False)
+    )
+    return Shard(path, items), [(example.utterance, sums) for example, _, sums in views]
 
 
 def _write(normalizer: Normalizer, job: tuple[Shard, list[Any]]) -> None:

@@ -41,7 +41,7 @@ def state_counts(
     fixed = {word: fixed_states(word, shape) or 0 for word in wanted if word not in free}
     for item in items if free else ():
         frames = item.stop - item.start
-        if frames < _OUTLIER * sum(lengths[word] for word in item.words):
+        if not item.words or frames < _OUTLIER * sum(lengths[word] for word in item.words):
             continue
         while sum(fewest_frames(free.get(w) or fixed[w], shape) for w in item.words) > frames:
             longest = max(item.words, key=lambda word: free.get(word, 0))
@@ -62,7 +62,6 @@ def measured_lengths(model: AcousticModel, items: Iterable[Item], views: float) 
 
 def resized(model: AcousticModel, sizes: Mapping[str, int]) -> AcousticModel:
     """New states laid evenly over the time that the old ones took, each a copy of the nearest."""
-    assert isinstance(model.emissions, GaussianMixtures)
     units, lexicon = build_units(sizes, model.config.model)
     origins = []
     for unit, size in enumerate(sizes.values()):
@@ -76,7 +75,7 @@ def resized(model: AcousticModel, sizes: Mapping[str, int]) -> AcousticModel:
         model,
         lexicon=lexicon,
         topology=Topology.of(units),
-        emissions=model.emissions.taken(taken),
+        emissions=model.gaussians.taken(taken),
         occupancy=model.occupancy[taken],
     )
 

@@ -1,0 +1,117 @@
+"""What a worker does with a group of utterances: recognize or align them."""
+
+import itertools
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from asrkit.acoustic.normalizer import sounding_frames
+from asrkit.api.features import features_of, speaker_moments
+from asrkit.base.arrays import Floats
+from asrkit.base.errors import AsrkitError, Problem
+from asrkit.corpus import audio
+from asrkit.corpus.utterance import Utterance, where
+from asrkit.frontend.endpoints import Segmenter
+from asrkit.search.aligner import force
+from asrkit.search.recognizer import Heard, Recognizer, hear
+from asrkit.search.results import Result
+
+LONG_S = 60  # a longer recording is cut at its pauses, and heard piece by piece
+
+
+class Outcome(NamedTuple):
+    result: Result
+    warnings: list[Problem]
+    failure: Problem | None = None
+
+
+@dataclass
+class Decoder:
+    recognizer: Recognizer
+    for_pieces: Recognizer | None = None  # may also find nothing; None takes each recording whole
+    aligning: bool = False
+    adapting: bool = False
+
+    def __call__(self, utterances: list[Utterance]) -> list[Outcome]:
+        """The utterances are one speaker's, or have none."""
+        model, speaker = self.recognizer.model, utterances[0].speaker
+        moments = speaker_moments(model.frontend, utterances)
+        warnings: list[list[Problem]] = [[] for _ in utterances]
+        results: dict[int, Result | AsrkitError] = {}
+        features: dict[int, Floats] = {}
+        for i, utterance in enumerate(utterances):
+            try:
+                if self.for_pieces and not utterance._stored and _is_long(utterance):
+                    results[i] = self._recognize_long(utterance, warnings[i])
+                else:
+                    features[i] = features_of(utterance, model.frontend, warnings[i], moments)
+            except AsrkitError as error:
+                results[i] = error
+        sums = None
+        if model.normalizer.by_speaker and speaker is not None:
+            sums = np.sum([model.normalizer.sums(x[sounding_frames(x)]) for x in features.values()], 0)
+        recognizer, heard = self.recognizer, [hear(model, x, sums) for x in features.values()]
+        if self.adapting:
+            recognizer, heard = self._adapted(heard)
+        for i, one in zip(features, heard, strict=True):
+            try:
+                results[i] = self._decode(recognizer, utterances[i], one)
+            except AsrkitError as error:
+                results[i] = error
+        return [_outcome(u, results[i], warnings[i]) for i, u in enumerate(utterances)]
+
+    def _adapted(self, heard: list[Heard]) -> tuple[Recognizer, list[Heard]]:
+        from asrkit.training.unsupervised import adapted
+
+        return adapted(self.recognizer, heard)
+
+    def _decode(self, recognizer: Recognizer, utterance: Utterance, heard: Heard) -> Result:
+        if self.aligning:
+            return force(recognizer, where(utterance), utterance.words, heard)
+        return recognizer.recognize(where(utterance), heard)
+
+    def _recognize_long(self, utterance: Utterance, warnings: list[Problem]) -> Result:
+        assert self.for_pieces is not None
+        frontend = self.recognizer.model.frontend
+        segmenter, length = Segmenter(frontend.config.endpoints, frontend.rate), 0
+        results: list[Result] = []
+        for block in audio.sample_blocks(utterance, frontend.rate, warnings):
+            length += len(block)
+            results += recognize_pieces(self.for_pieces, segmenter.push(block), frontend.rate)
+        results += recognize_pieces(self.for_pieces, segmenter.finish(), frontend.rate)
+        words = tuple(word for result in results for word in result.words)
+        return Result("", words, sum(r.score or 0 for r in results), duration=length / frontend.rate)
+
+
+def recognize_pieces(recognizer: Recognizer, pieces: Iterable[tuple[int, Floats]], rate: int) -> Iterator[Result]:
+    """Pieces of a stream, each after its first sample's place. Times count from the stream's start."""
+    model = recognizer.model
+    for first, samples in pieces:
+        start, duration = first / rate, len(samples) / rate
+        if rate != model.frontend.rate:
+            samples = np.concatenate(list(audio.resampled(iter([samples]), rate, model.frontend.rate)))
+        try:
+            result = recognizer.recognize("", hear(model, model.frontend(samples)))
+        except AsrkitError:  # a click too short for any model is no word
+            result = Result("")
+        words = (replace(w, start=round(w.start + start, 6), end=round(w.end + start, 6)) for w in result.words)
+        yield replace(result, id=f"{start:.2f}-{start + duration:.2f}", words=tuple(words), duration=duration)
+
+
+def _is_long(utterance: Utterance) -> bool:
+    try:
+        rate, seconds = audio.header(utterance)
+        if seconds is None:  # the header does not say, so count
+            counts = itertools.accumulate(map(len, audio.sample_blocks(utterance, rate, [])))
+            return any(count > LONG_S * rate for count in counts)
+    except AsrkitError:  # reported when the file is read
+        return False
+    return seconds > LONG_S
+
+
+def _outcome(utterance: Utterance, result: Result | AsrkitError, warnings: list[Problem]) -> Outcome:
+    if isinstance(result, AsrkitError):
+        return Outcome(Result(utterance.id, error=result.problems[0].cause), warnings, result.problems[0])
+    return Outcome(replace(result, id=utterance.id), warnings)

@@ -1,0 +1,71 @@
+"""Utterances as training examples, with every problem reported before training starts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from asrkit.acoustic.model import AcousticModel
+from asrkit.acoustic.normalizer import Normalizer
+from asrkit.acoustic.phone_set import Dictionary
+from asrkit.api.extraction import store_features
+from asrkit.base.errors import Problem, fail, refuse, warn
+from asrkit.base.workers import Workers
+from asrkit.config.schema import Config
+from asrkit.corpus.utterance import Utterance, repeated_ids
+from asrkit.formats.feature_index import OwnFeatures
+from asrkit.training import augmentation, checks
+from asrkit.training.examples import Example, survey
+
+
+@dataclass
+class Checker:
+    config: Config
+    normalizer: Normalizer
+    folder: Path  # for the features of audio
+    workers: Workers
+
+    def for_training(
+        self, utterances: Sequence[Utterance], dictionary: Dictionary | None, initial: AcousticModel | None
+    ) -> list[Example]:
+        """The usable examples, in order of id."""
+        surveyed, failures = self._surveyed(utterances)
+        examples, unusable = checks.usable(surveyed, checks.shortest_words(self.config, dictionary, initial))
+        for problem in (*failures, *unusable):
+            fail(problem)
+        if dictionary is None and initial is None:
+            for problem in checks.rare_words(examples, self.config.training.few_examples):
+                warn(problem)
+        fatal = [*repeated_ids(utterances), *checks.unknown_sized_words(examples, self.config)]
+        if not examples:
+            fatal.append(Problem("train", "no utterance can be used", "Mend the problems above"))
+        refuse(fatal)
+        return examples
+
+    def for_testing(self, utterances: Sequence[Utterance]) -> list[Example]:
+        examples, failures = self._surveyed(utterances)
+        examples, unusable = checks.usable(examples, lambda word: 0)
+        for problem in (*failures, *unusable):
+            fail(problem)
+        return examples
+
+    def corrupted_copies(self, examples: Sequence[Example]) -> list[Example]:
+        config = self.config.augmentation
+        heard = [example.utterance for example in examples if example.utterance.audio is not None]
+        if (config.speeds or config.noisy_copies) and len(heard) < len(examples):
+            cause = f"{len(examples) - len(heard)} utterances are stored features, and get no corrupted copies"
+            warn(Problem("augmentation", cause, "For the best accuracy, train on the audio"))
+        augmentation.check_files(config, self.config.frontend.sample_rate or 0)
+        copies, _ = self._surveyed(list(augmentation.copies(heard, config, self.config.training.seed)))
+        return [copy for copy in copies if copy.frames]  # a sped-up sliver is no loss: its original stays
+
+    def _surveyed(self, utterances: Sequence[Utterance]) -> tuple[list[Example], list[Problem]]:
+        frontend = self.config.frontend
+
+        def is_ready(utterance: Utterance) -> bool:
+            return isinstance(utterance._stored, OwnFeatures) and utterance._stored.frontend == frontend
+
+        waiting = [utterance for utterance in utterances if not is_ready(utterance)]
+        stored, failures = store_features(waiting, frontend, self.folder, self.workers)
+        ordered = sorted([*filter(is_ready, utterances), *stored], key=lambda utterance: utterance.id)
+        examples, unreadable = survey(ordered, self.normalizer, self.workers)
+        return examples, failures + unreadable

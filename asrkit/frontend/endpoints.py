@@ -1,0 +1,149 @@
+"""Finding where speech starts and ends, causally, from the energy of 10 ms frames."""
+
+from collections import deque
+from collections.abc import Iterator
+
+import numpy as np
+
+from asrkit.base.arrays import Floats
+from asrkit.config.frontend import Endpoints
+
+FRAME_S = 0.01
+
+_SETTLING = 100  # frames heard before the adaptive detector judges the first
+_FLOOR_FRAMES = 200
+_SMOOTHING = 5
+_QUIETEST = 1.0  # mean square on the 16-bit scale; below it there is only quantisation
+
+Span = tuple[int, int]  # first frame and end
+
+
+def frame_energies(samples: Floats, length: int) -> Floats:
+    """The variance of each whole frame."""
+    return samples[: len(samples) // length * length].reshape(-1, length).astype(np.float64).var(1)
+
+
+class Detector:
+    """Two thresholds and two counters (Yuan, section 7.1).
+
+    The thesis fixes the noise from the first frames. The adaptive detector takes the lowest
+    smoothed energy of the last two seconds instead. It first listens for one second, so speech
+    may start at once, and it keeps a margin on both sides.
+    """
+
+    def __init__(self, config: Endpoints) -> None:
+        self._config = config
+        self._adaptive = config.detector == "adaptive"
+        if self._adaptive:
+            self._begin_ratio, self._end_ratio = (10 ** (config.threshold_db * share / 10) for share in (1, 0.6))
+            self._end_frames = max(1, round(config.pause_s / FRAME_S))
+            self._margin = round(config.margin_s / FRAME_S)
+        else:
+            self._begin_ratio, self._end_ratio = config.begin_ratio, config.end_ratio
+            self._end_frames, self._margin = config.end_frames, 0
+        self._recent: deque[float] = deque(maxlen=_SMOOTHING)
+        self._floors: deque[float] = deque(maxlen=_FLOOR_FRAMES if self._adaptive else None)
+        self._waiting: list[float] = []  # frames heard but not yet judged
+        self._levels: list[float] = []  # of the open utterance
+        self._noise = _QUIETEST
+        self._judged = self._run = self._last_end = 0
+        self.start: int | None = None  # of the open utterance
+
+    @property
+    def needed_from(self) -> int:
+        """No utterance still to come starts before this frame."""
+        return max(0, self._judged - self._run - self._margin) if self.start is None else self.start
+
+    def push(self, energies: Floats) -> Iterator[Span]:
+        """The utterances that end within these frames."""
+        settling = _SETTLING if self._adaptive else self._config.noise_frames
+        for energy in energies.tolist():
+            if self._adaptive:
+                self._recent.append(energy)
+                self._floors.append(sum(self._recent) / len(self._recent) if len(self._recent) == _SMOOTHING else np.inf)
+                self._noise = min(self._floors)
+            elif not self._judged:
+                self._floors.append(energy)
+                self._noise = sum(self._floors) / len(self._floors)
+            self._waiting.append(energy)
+            if self._judged or len(self._waiting) >= settling:
+                yield from self._judge_waiting()
+
+    def finish(self) -> Iterator[Span]:
+        yield from self._judge_waiting()
+        if self.start is not None:
+            yield self._close(self._judged - max(0, self._run - self._margin) * self._adaptive)
+
+    def _judge_waiting(self) -> Iterator[Span]:
+        waiting, self._waiting = self._waiting, []
+        noise = max(self._noise, _QUIETEST)
+        for energy in waiting:
+            self._judged += 1
+            if self.start is None:
+                self._run = self._run + 1 if energy > self._begin_ratio * noise else 0
+                if self._run >= self._config.begin_frames:
+                    self.start = max(self._last_end, self._judged - self._run - self._margin)
+                    self._run, self._levels = 0, []
+                continue
+            self._levels.append(energy)
+            self._count_quiet(energy < self._end_ratio * noise)
+            if self._run >= self._end_frames:
+                yield self._close(self._judged - max(0, self._run - self._margin) * self._adaptive)
+            elif len(self._levels) * FRAME_S >= self._config.longest_s:
+                yield self._cut()
+
+    def _count_quiet(self, quiet: bool) -> None:
+        # A lone loud frame, as noise often has, does not restart the adaptive count.
+        lone = self._adaptive and self._run and self._levels[-2] < self._end_ratio * max(self._noise, _QUIETEST)
+        self._run = self._run + 1 if quiet or lone else 0
+
+    def _cut(self) -> Span:
+        """Speech goes on too long: end it at the quietest moment of its later half."""
+        later = self._levels[len(self._levels) // 2 :]
+        quietest = int(np.convolve(later, np.ones(_SMOOTHING), "full")[_SMOOTHING - 1 : len(later)].argmin())
+        self._levels = later[quietest + _SMOOTHING // 2 :]
+        span = self._close(self._judged - len(self._levels))
+        self.start = span[1]
+        return span
+
+    def _close(self, end: int) -> Span:
+        assert self.start is not None
+        span, self.start, self._run, self._last_end = (self.start, end), None, 0, end
+        return span
+
+
+class Segmenter:
+    """Cuts a stream of samples into utterances, the same whatever the size of its chunks."""
+
+    def __init__(self, config: Endpoints, rate: int) -> None:
+        self._detector, self._frame = Detector(config), max(1, round(rate * FRAME_S))
+        self._buffer = np.zeros(0, np.float32)
+        self._first = self._framed = 0  # samples before the buffer, and given to the detector
+
+    def push(self, samples: Floats) -> list[tuple[int, Floats]]:
+        """Each utterance that has ended, after its first sample's place in the stream."""
+        self._buffer = np.concatenate([self._buffer, samples])
+        energies = frame_energies(self._buffer[self._framed - self._first :], self._frame)
+        self._framed += len(energies) * self._frame
+        ended = [self._samples(*span) for span in self._detector.push(energies)]
+        keep = self._detector.needed_from * self._frame
+        self._buffer, self._first = self._buffer[keep - self._first :], keep
+        return ended
+
+    def finish(self) -> list[tuple[int, Floats]]:
+        return [self._samples(*span) for span in self._detector.finish()]
+
+    def open_utterance(self) -> tuple[int, Floats] | None:
+        start = self._detector.start
+        return None if start is None else self._samples(start, self._framed // self._frame)
+
+    def _samples(self, start: int, end: int) -> tuple[int, Floats]:
+        first = start * self._frame
+        return first, self._buffer[first - self._first : end * self._frame - self._first].copy()
+
+
+def speech_span(samples: Floats, rate: int, config: Endpoints) -> tuple[int, int]:
+    """From the first utterance to the last, or in the thesis the first alone; all if none."""
+    segmenter = Segmenter(config, rate)
+    found = (segmenter.push(samples) + segmenter.finish())[: 1 if config.detector == "thesis" else None]
+    return (found[0][0], found[-1][0] + len(found[-1][1])) if found else (0, len(samples))

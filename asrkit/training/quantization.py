@@ -1,0 +1,77 @@
+"""Starting discrete and tied-mixture models."""
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+from scipy.cluster.vq import kmeans2
+
+from asrkit.acoustic.codebooks import Codebook, CodebookMixtures
+from asrkit.acoustic.emissions import Emissions, Statistics
+from asrkit.acoustic.model import AcousticModel
+from asrkit.base.arrays import Floats
+from asrkit.frontend.pipeline import derivative_order
+from asrkit.training.baum_welch import explain
+from asrkit.training.shards import Shard, TrainingSet
+
+_SAMPLE_A_CODEWORD = 150
+_KMEANS_ITERATIONS = 15
+
+
+def streams(model: AcousticModel) -> list[list[int]]:
+    """Each order of derivative is a stream, and the energies together are the last."""
+    if model.projection:
+        return [part.tolist() for part in np.array_split(np.arange(model.dimension), min(3, model.dimension))]
+    groups: dict[float, list[int]] = {}
+    for column, name in enumerate(model.frontend.columns):
+        loudness = "energy" in name or name.endswith("c0")
+        groups.setdefault(np.inf if loudness else derivative_order(name), []).append(column)
+    return [groups[key] for key in sorted(groups)]
+
+
+def discrete(model: AcousticModel, data: TrainingSet) -> AcousticModel:
+    """Codebooks from a seeded sample of every shard, weighted by how `model` aligns the data."""
+    size, seed = model.config.model.codewords, model.config.training.seed
+    frames = sum(shard.items[-1].stop for shard in data.shards)
+    job = (size * _SAMPLE_A_CODEWORD / frames, seed)
+    sample = np.concatenate(list(data.workspace.workers.map(_sample, job, enumerate(data.shards))))
+    books = tuple(_codebook(sample, np.array(columns), size, seed) for columns in streams(model))
+    weights = np.concatenate([np.full((len(b.means), model.emissions.count), 1 / len(b.means)) for b in books])
+    return _converted(model, CodebookMixtures(books, weights), data)
+
+
+def tied(model: AcousticModel, data: TrainingSet) -> AcousticModel:
+    """From a discrete model: each codeword becomes the Gaussian of the frames nearest to it."""
+    shape, old = model.config.model, model.emissions
+    assert isinstance(old, CodebookMixtures)
+    model = _converted(model, replace(old, tied=True, diagonal=shape.covariance == "diagonal"), data)
+    assert isinstance(model.emissions, CodebookMixtures)
+    nearest = min(shape.nearest, *(len(book.means) for book in old.codebooks))
+    return replace(model, emissions=replace(model.emissions, nearest=nearest))
+
+
+def _sample(job: tuple[float, int], numbered: tuple[int, Shard]) -> Floats:
+    (share, seed), (number, shard) = job, numbered
+    observations = shard.load()
+    return observations[np.random.default_rng([seed, number]).random(len(observations)) < share]
+
+
+def _codebook(sample: Floats, columns: np.ndarray, size: int, seed: int) -> Codebook:
+    x = sample[:, columns].astype(np.float64)
+    centre, scale = x.mean(0), x.std(0) + 1e-6
+    x = (x - centre) / scale
+    size = min(size, max(1, len(x) // 10))
+    start = x[np.random.default_rng(seed).choice(len(x), size, replace=False)]
+    with warnings.catch_warnings(action="ignore"):  # an empty cluster keeps its place
+        means = kmeans2(x, start, _KMEANS_ITERATIONS, minit="matrix")[0]
+    return Codebook(columns, centre, scale, means, np.tile(np.eye(len(columns)), (size, 1, 1)))
+
+
+def _converted(model: AcousticModel, emissions: Emissions, data: TrainingSet) -> AcousticModel:
+    statistics = data.total(_accumulate_for, (model, emissions), "Codebooks")
+    return replace(model, emissions=emissions.updated(statistics, model.config.training))
+
+
+def _accumulate_for(job: tuple[AcousticModel, Emissions], shard: Shard) -> Statistics:
+    model, emissions = job
+    return emissions.accumulate(emissions.encode(shard.load()), explain(model, shard).posteriors)
