@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     from asrkit.api.model import Model
     from asrkit.api.recognition import align, recognize
     from asrkit.api.scoring import score
-    from asrkit.api.training import adapt, train
     from asrkit.api.streaming import Stream
+    from asrkit.api.training import adapt, train
     from asrkit.api.vocabulary import add_words
     from asrkit.base.errors import AsrkitError
     from asrkit.corpus.utterance import Utterance

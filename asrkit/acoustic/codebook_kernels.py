@@ -47,7 +47,11 @@ def score(
     for run in range(len(start)):
         own = densities[first_density[run] : first_density[run + 1]]
         out = scores[first_score[run] : first_score[run + 1]].reshape(len(own), -1)
-        table, mixture, total = weights[:, own].copy(), np.empty(len(own), _F), np.empty(len(own), _F)
+        table, mixture, total = (
+            weights[:, own].copy(),
+            np.empty(len(own), _F),
+            np.empty(len(own), _F),
+        )
         for t in range(start[run], stop[run]):
             total[:] = level[t]
             for stream in range(picks.shape[1]):
@@ -64,7 +68,9 @@ def score(
 
 
 @kernel
-def share(picks: Floats, weights: Floats, frame: Ints, density: Ints, weight: Floats) -> tuple[Floats, Floats]:
+def share(
+    picks: Floats, weights: Floats, frame: Ints, density: Ints, weight: Floats
+) -> tuple[Floats, Floats]:
     """The counts (codewords, densities), and each pick's posterior (frames, streams, n)."""
     counts = np.zeros(weights.shape)
     posteriors = np.zeros((len(picks), picks.shape[1], picks.shape[3]), _F)

@@ -61,9 +61,13 @@ class Codebook:
         means = np.where(counts > 1e-3, sums[:, 1 : size + 1] / counts, self.means)
         i, j = np.triu_indices(size)
         scatter = np.zeros_like(self.covariances)
-        scatter[:, i, j] = scatter[:, j, i] = sums[:, size + 1 :] - counts * means[:, i] * means[:, j]
+        scatter[:, i, j] = scatter[:, j, i] = (
+            sums[:, size + 1 :] - counts * means[:, i] * means[:, j]
+        )
         prior = max(config.variance_smoothing, 1e-3)
-        covariances = (scatter + prior * scatter.sum(0) / counts.sum()) / (counts[..., None] + prior)
+        covariances = (scatter + prior * scatter.sum(0) / counts.sum()) / (
+            counts[..., None] + prior
+        )
         values, axes = np.linalg.eigh(covariances * np.eye(size) if diagonal else covariances)
         floored = axes * np.maximum(values, config.variance_floor)[:, None] @ axes.mT
         return replace(self, means=means, covariances=floored)
@@ -152,7 +156,9 @@ class CodebookMixtures:
                 book.columns.shape == book.centre.shape == book.scale.shape == (size,)
                 and book.covariances.shape == (count, size, size)
                 and 1 <= self.nearest <= count
-                and bool(((book.columns >= 0) & (book.columns < dimension) & (book.scale > 0)).all())
+                and bool(
+                    ((book.columns >= 0) & (book.columns < dimension) & (book.scale > 0)).all()
+                )
                 and bool((np.linalg.eigvalsh(book.covariances) > 0).all())
             )
 

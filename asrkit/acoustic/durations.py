@@ -53,7 +53,9 @@ class Durations:
         units = np.arange(len(base.names)).repeat(base.state_counts)
         timed = (stay > 0) & (stay < 1) & ~np.isin(units, list(untimed_units))
         mean = 1 / np.maximum(1 - stay, 1e-3)
-        return cls(family, longest, base, timed, mean, np.maximum(mean * (mean - 1), _LEAST_VARIANCE))
+        return cls(
+            family, longest, base, timed, mean, np.maximum(mean * (mean - 1), _LEAST_VARIANCE)
+        )
 
     def extended(self, base: Topology) -> Self:
         """For `base`, which has further units at its end."""
@@ -90,7 +92,13 @@ class Durations:
                         onward = head[source] + min(d + 1, self.longest - 1)
                         arcs.append((head[source] + d, onward, 1 - hazard))
                     else:
-                        arcs.append((head[source] + d, head.get(target, target), hazard * p / leaving[source]))
+                        arcs.append(
+                            (
+                                head[source] + d,
+                                head.get(target, target),
+                                hazard * p / leaving[source],
+                            )
+                        )
                     origins.append((arc, d + 1))
             units.append(Unit(name, np.repeat(densities, sizes).tolist(), arcs))
         base_arc, place = np.array(origins).T
@@ -124,5 +132,7 @@ class Durations:
         )
 
     def is_sound(self, densities: int) -> bool:
-        shaped = self.timed.shape == self.mean.shape == self.variance.shape == self.base.density.shape
+        shaped = (
+            self.timed.shape == self.mean.shape == self.variance.shape == self.base.density.shape
+        )
         return shaped and 1 <= self.longest <= 1000 and self.base.is_sound(densities)

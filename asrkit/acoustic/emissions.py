@@ -30,12 +30,20 @@ class Runs(NamedTuple):
     @classmethod
     def of(cls, start: list[int], stop: list[int], densities: list[Ints]) -> "Runs":
         first, frames = offsets([len(own) for own in densities]), np.subtract(stop, start)
-        return cls(np.array(start), np.array(stop), first, np.concatenate(densities), offsets(np.diff(first) * frames))
+        return cls(
+            np.array(start),
+            np.array(stop),
+            first,
+            np.concatenate(densities),
+            offsets(np.diff(first) * frames),
+        )
 
 
 def score_all(emissions: "Emissions", encoded: Floats, densities: Ints) -> Floats:
     """Log likelihoods (densities, frames)."""
-    return emissions.score(encoded, Runs.of([0], [len(encoded)], [densities])).reshape(len(densities), -1)
+    return emissions.score(encoded, Runs.of([0], [len(encoded)], [densities])).reshape(
+        len(densities), -1
+    )
 
 
 class Emissions(Protocol):

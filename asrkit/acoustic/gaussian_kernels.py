@@ -44,7 +44,9 @@ def score(
         while done < len(own) and len(frames):
             count, taken = 0, done
             while taken < len(own) and count < max(64, _CACHED_SCORES // len(frames)):
-                for gaussian in range(np.uint64(first[own[taken]]), np.uint64(first[own[taken] + 1])):
+                for gaussian in range(
+                    np.uint64(first[own[taken]]), np.uint64(first[own[taken] + 1])
+                ):
                     for k in range(table.shape[1]):
                         gathered[np.uint64(count), k] = table[gaussian, k]
                     count += 1

@@ -7,15 +7,15 @@ from typing import Any
 
 from asrkit.acoustic.calibration import MEASURES, Calibration
 from asrkit.acoustic.durations import Durations
-from asrkit.acoustic.gaussians import GaussianMixtures
-from asrkit.acoustic.phone_set import PhoneSet
-from asrkit.acoustic.projection import Projection
-from asrkit.base.errors import AsrkitError
 from asrkit.acoustic.emissions import Emissions
+from asrkit.acoustic.gaussians import GaussianMixtures
 from asrkit.acoustic.lexicon import Lexicon
 from asrkit.acoustic.normalizer import Normalizer
+from asrkit.acoustic.phone_set import PhoneSet
+from asrkit.acoustic.projection import Projection
 from asrkit.acoustic.topology import Topology
 from asrkit.base.arrays import Floats
+from asrkit.base.errors import AsrkitError
 from asrkit.config.schema import Config
 from asrkit.frontend.pipeline import Pipeline, pipeline
 
@@ -46,7 +46,9 @@ class AcousticModel:
     def gaussians(self) -> GaussianMixtures:
         """The emissions, for the jobs that work on no other kind."""
         if not isinstance(self.emissions, GaussianMixtures):
-            cause = f"this needs Gaussian mixtures, and its densities are {self.config.model.emission}"
+            cause = (
+                f"this needs Gaussian mixtures, and its densities are {self.config.model.emission}"
+            )
             raise AsrkitError("the model", cause, "Train it with --set model.emission=gaussian")
         return self.emissions
 

@@ -18,12 +18,12 @@ import numpy as np
 from asrkit.acoustic.calibration import Calibration
 from asrkit.acoustic.codebooks import Codebook, CodebookMixtures
 from asrkit.acoustic.durations import Durations
-from asrkit.acoustic.phone_set import PhoneSet
-from asrkit.acoustic.projection import Projection
 from asrkit.acoustic.gaussians import GaussianMixtures
 from asrkit.acoustic.lexicon import Lexicon
 from asrkit.acoustic.model import AcousticModel
 from asrkit.acoustic.normalizer import Normalizer
+from asrkit.acoustic.phone_set import PhoneSet
+from asrkit.acoustic.projection import Projection
 from asrkit.acoustic.topology import Topology
 from asrkit.base import limits
 from asrkit.base.arrays import Flags, Floats, Ints
@@ -89,7 +89,9 @@ def load(path: PathLike) -> AcousticModel:
         raise unreadable(path, error) from error
     except _DAMAGE as error:
         remedy = "Give a file that `asrkit train` or `asrkit import` wrote"
-        raise AsrkitError(path, f"is not an asrkit model, or is damaged ({error})", remedy) from error
+        raise AsrkitError(
+            path, f"is not an asrkit model, or is damaged ({error})", remedy
+        ) from error
     return model
 
 
@@ -100,7 +102,9 @@ def _pack(value: Any, name: str, arrays: dict[str, np.ndarray]) -> Any:
     if isinstance(value, Config):
         return {"config": as_tree(value)}
     if is_dataclass(value):
-        packed = {f.name: _pack(getattr(value, f.name), f"{name}.{f.name}", arrays) for f in fields(value)}
+        packed = {
+            f.name: _pack(getattr(value, f.name), f"{name}.{f.name}", arrays) for f in fields(value)
+        }
         return {_NAMES[type(value)]: packed}
     if isinstance(value, dict):
         return {"map": {key: _pack(item, name, arrays) for key, item in value.items()}}

@@ -7,8 +7,11 @@ import numpy as np
 
 from asrkit.base.arrays import Flags, Floats, Ints
 from asrkit.config.schema import Normalization
+from asrkit.frontend.framing import one_pole
 from asrkit.frontend.levels import DB
 from asrkit.frontend.pipeline import Pipeline, derivative_order
+
+PEAK_DECAY = 1 / 64  # a frame, so that a level that was once loud is forgotten
 
 
 def sounding_frames(features: Floats) -> Ints:
@@ -30,6 +33,8 @@ class Normalizer:
     energy_column: int | None
     speech_range: float  # in log energy, below the utterance's peak
     by_speaker: bool
+    causal: bool = False  # the mean then runs, and starts from the training mean
+    level_column: int | None = None  # then follows its own running peak instead
 
     @classmethod
     def untrained(cls, frontend: Pipeline, config: Normalization) -> Self:
@@ -41,7 +46,11 @@ class Normalizer:
             shifted[energy] = False
         prior, span = config.prior_s / frontend.step_s, config.speech_db / DB
         by_speaker = wanted and config.over == "speaker"
-        return cls(np.zeros(len(columns)), shifted, prior, energy, float(span), by_speaker)
+        level = columns.index("c0") if "c0" in columns else energy
+        causal = wanted and config.over == "causal"
+        return cls(
+            np.zeros(len(columns)), shifted, prior, energy, float(span), by_speaker, causal, level
+        )
 
     def trained(self, sums: Floats) -> Self:
         return replace(self, mean=sums[1:] / max(sums[0], 1))
@@ -57,10 +66,25 @@ class Normalizer:
         speech = self.is_speech(features).astype(np.float32)
         return np.concatenate([[speech.sum()], speech @ features], dtype=np.float64)
 
-    def offset(self, sums: Floats) -> Floats:
+    def __call__(self, features: Floats, sums: Floats) -> Floats:
+        """`sums` are the utterance's own, or its speaker's."""
+        if self.causal:
+            return features - self._running_offsets(features)
         shrunk = (sums[1:] - sums[0] * self.mean) / max(sums[0] + self.prior_frames, 1)
-        return (shrunk * self.shifted).astype(np.float32)
+        return features - (shrunk * self.shifted).astype(np.float32)
+
+    def _running_offsets(self, features: Floats) -> Floats:
+        rate = 1 / (self.prior_frames + 1)
+        offsets = rate * one_pole((features - self.mean).T, 1 - rate).T * self.shifted
+        if self.level_column is not None:
+            fall = PEAK_DECAY * np.arange(len(features))
+            offsets[:, self.level_column] = (
+                np.maximum.accumulate(features[:, self.level_column] + fall) - fall
+            )
+        return offsets.astype(np.float32)
 
     def is_sound(self, columns: int) -> bool:
         shaped = self.mean.shape == self.shifted.shape == (columns,)
-        return shaped and 0 <= (self.energy_column or 0) < columns
+        return shaped and all(
+            0 <= (c or 0) < columns for c in (self.energy_column, self.level_column)
+        )

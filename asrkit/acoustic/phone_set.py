@@ -35,9 +35,13 @@ def leaf(tree: Tree, context: Context) -> int:
 @dataclass(frozen=True, eq=False)
 class PhoneSet:
     trees: dict[str, tuple[Tree, ...]]  # one for each state of each phone
-    arcs: dict[str, tuple[tuple[int, int, float], ...]]  # the transitions that a new unit starts with
+    arcs: dict[
+        str, tuple[tuple[int, int, float], ...]
+    ]  # the transitions that a new unit starts with
 
-    def spell(self, dictionary: Dictionary, units: list[Unit]) -> dict[str, tuple[Pronunciation, ...]]:
+    def spell(
+        self, dictionary: Dictionary, units: list[Unit]
+    ) -> dict[str, tuple[Pronunciation, ...]]:
         """Each word as indices into `units`, to which the units that are missing are added."""
         known = {(unit.name, tuple(unit.densities)): index for index, unit in enumerate(units)}
 
@@ -55,5 +59,8 @@ class PhoneSet:
 
     def covered(self, dictionary: Dictionary) -> Dictionary:
         """The pronunciations whose phones all have models."""
-        kept = {w: [p for p in variants if self.trees.keys() >= set(p)] for w, variants in dictionary.items()}
+        kept = {
+            w: [p for p in variants if self.trees.keys() >= set(p)]
+            for w, variants in dictionary.items()
+        }
         return {word: variants for word, variants in kept.items() if variants}

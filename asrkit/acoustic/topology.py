@@ -26,7 +26,9 @@ def left_to_right(name: str, densities: Sequence[int], skips: bool = False) -> U
         if skips and state + 2 <= count and count > 1:
             moves[2] = 0.02
         total = sum(moves.values())
-        arcs += [(state, state + k if state + k < count else EXIT, p / total) for k, p in moves.items()]
+        arcs += [
+            (state, state + k if state + k < count else EXIT, p / total) for k, p in moves.items()
+        ]
     return Unit(name, densities, arcs)
 
 

@@ -24,7 +24,9 @@ def read_corpus(
     return read_data(paths, Reading(pattern, encoding, channel, raw_rate))
 
 
-def as_utterances(data: Data, sample_rate: int | None = None, side: str | None = None) -> list[Utterance]:
+def as_utterances(
+    data: Data, sample_rate: int | None = None, side: str | None = None
+) -> list[Utterance]:
     items = [data] if _is_one(data) else list(data)
     if items and all(isinstance(item, str | os.PathLike) for item in items):
         utterances = read_data(items, Reading(raw_rate=sample_rate, side=side))
@@ -59,6 +61,10 @@ def _is_one(data: Data) -> bool:
 
 def _utterance(item: Any, name: str, sample_rate: int | None) -> Utterance:
     if isinstance(item, Utterance):
-        return item if item.sample_rate or not sample_rate else replace(item, sample_rate=sample_rate)
-    audio, text, speaker = (*item, None, None)[:3] if isinstance(item, tuple) else (item, None, None)
+        return (
+            item if item.sample_rate or not sample_rate else replace(item, sample_rate=sample_rate)
+        )
+    audio, text, speaker = (
+        (*item, None, None)[:3] if isinstance(item, tuple) else (item, None, None)
+    )
     return Utterance(name, audio, text, speaker, sample_rate)

@@ -1,6 +1,7 @@
 """What a worker does with a group of utterances: recognize or align them."""
 
 import itertools
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -25,6 +26,17 @@ class Outcome(NamedTuple):
     result: Result
     warnings: list[Problem]
     failure: Problem | None = None
+    saturations: Counter[str] | None = None  # in fixed point
+
+    @classmethod
+    def of(
+        cls, utterance: Utterance, result: Result | AsrkitError, warnings: list[Problem]
+    ) -> "Outcome":
+        if isinstance(result, AsrkitError):
+            return cls(
+                Result(utterance.id, error=result.problems[0].cause), warnings, result.problems[0]
+            )
+        return cls(replace(result, id=utterance.id), warnings)
 
 
 @dataclass
@@ -51,7 +63,9 @@ class Decoder:
                 results[i] = error
         sums = None
         if model.normalizer.by_speaker and speaker is not None:
-            sums = np.sum([model.normalizer.sums(x[sounding_frames(x)]) for x in features.values()], 0)
+            sums = np.sum(
+                [model.normalizer.sums(x[sounding_frames(x)]) for x in features.values()], 0
+            )
         recognizer, heard = self.recognizer, [hear(model, x, sums) for x in features.values()]
         if self.adapting:
             recognizer, heard = self._adapted(heard)
@@ -60,7 +74,7 @@ class Decoder:
                 results[i] = self._decode(recognizer, utterances[i], one)
             except AsrkitError as error:
                 results[i] = error
-        return [_outcome(u, results[i], warnings[i]) for i, u in enumerate(utterances)]
+        return [Outcome.of(u, results[i], warnings[i]) for i, u in enumerate(utterances)]
 
     def _adapted(self, heard: list[Heard]) -> tuple[Recognizer, list[Heard]]:
         from asrkit.training.unsupervised import adapted
@@ -82,22 +96,33 @@ class Decoder:
             results += recognize_pieces(self.for_pieces, segmenter.push(block), frontend.rate)
         results += recognize_pieces(self.for_pieces, segmenter.finish(), frontend.rate)
         words = tuple(word for result in results for word in result.words)
-        return Result("", words, sum(r.score or 0 for r in results), duration=length / frontend.rate)
+        return Result(
+            "", words, sum(r.score or 0 for r in results), duration=length / frontend.rate
+        )
 
 
-def recognize_pieces(recognizer: Recognizer, pieces: Iterable[tuple[int, Floats]], rate: int) -> Iterator[Result]:
+def recognize_pieces(
+    recognizer: Recognizer, pieces: Iterable[tuple[int, Floats]], rate: int
+) -> Iterator[Result]:
     """Pieces of a stream, each after its first sample's place. Times count from the stream's start."""
     model = recognizer.model
     for first, samples in pieces:
         start, duration = first / rate, len(samples) / rate
         if rate != model.frontend.rate:
-            samples = np.concatenate(list(audio.resampled(iter([samples]), rate, model.frontend.rate)))
+            samples = np.concatenate(
+                list(audio.resampled(iter([samples]), rate, model.frontend.rate))
+            )
         try:
             result = recognizer.recognize("", hear(model, model.frontend(samples)))
         except AsrkitError:  # a click too short for any model is no word
             result = Result("")
-        words = (replace(w, start=round(w.start + start, 6), end=round(w.end + start, 6)) for w in result.words)
-        yield replace(result, id=f"{start:.2f}-{start + duration:.2f}", words=tuple(words), duration=duration)
+        words = (
+            replace(w, start=round(w.start + start, 6), end=round(w.end + start, 6))
+            for w in result.words
+        )
+        yield replace(
+            result, id=f"{start:.2f}-{start + duration:.2f}", words=tuple(words), duration=duration
+        )
 
 
 def _is_long(utterance: Utterance) -> bool:
@@ -109,9 +134,3 @@ def _is_long(utterance: Utterance) -> bool:
     except AsrkitError:  # reported when the file is read
         return False
     return seconds > LONG_S
-
-
-def _outcome(utterance: Utterance, result: Result | AsrkitError, warnings: list[Problem]) -> Outcome:
-    if isinstance(result, AsrkitError):
-        return Outcome(Result(utterance.id, error=result.problems[0].cause), warnings, result.problems[0])
-    return Outcome(replace(result, id=utterance.id), warnings)

@@ -25,11 +25,16 @@ class Checker:
     workers: Workers
 
     def for_training(
-        self, utterances: Sequence[Utterance], dictionary: Dictionary | None, initial: AcousticModel | None
+        self,
+        utterances: Sequence[Utterance],
+        dictionary: Dictionary | None,
+        initial: AcousticModel | None,
     ) -> list[Example]:
         """The usable examples, in order of id."""
         surveyed, failures = self._surveyed(utterances)
-        examples, unusable = checks.usable(surveyed, checks.shortest_words(self.config, dictionary, initial))
+        examples, unusable = checks.usable(
+            surveyed, checks.shortest_words(self.config, dictionary, initial)
+        )
         for problem in (*failures, *unusable):
             fail(problem)
         if dictionary is None and initial is None:
@@ -55,17 +60,26 @@ class Checker:
             cause = f"{len(examples) - len(heard)} utterances are stored features, and get no corrupted copies"
             warn(Problem("augmentation", cause, "For the best accuracy, train on the audio"))
         augmentation.check_files(config, self.config.frontend.sample_rate or 0)
-        copies, _ = self._surveyed(list(augmentation.copies(heard, config, self.config.training.seed)))
-        return [copy for copy in copies if copy.frames]  # a sped-up sliver is no loss: its original stays
+        copies, _ = self._surveyed(
+            list(augmentation.copies(heard, config, self.config.training.seed))
+        )
+        return [
+            copy for copy in copies if copy.frames
+        ]  # a sped-up sliver is no loss: its original stays
 
     def _surveyed(self, utterances: Sequence[Utterance]) -> tuple[list[Example], list[Problem]]:
         frontend = self.config.frontend
 
         def is_ready(utterance: Utterance) -> bool:
-            return isinstance(utterance._stored, OwnFeatures) and utterance._stored.frontend == frontend
+            return (
+                isinstance(utterance._stored, OwnFeatures)
+                and utterance._stored.frontend == frontend
+            )
 
         waiting = [utterance for utterance in utterances if not is_ready(utterance)]
         stored, failures = store_features(waiting, frontend, self.folder, self.workers)
-        ordered = sorted([*filter(is_ready, utterances), *stored], key=lambda utterance: utterance.id)
+        ordered = sorted(
+            [*filter(is_ready, utterances), *stored], key=lambda utterance: utterance.id
+        )
         examples, unreadable = survey(ordered, self.normalizer, self.workers)
         return examples, failures + unreadable

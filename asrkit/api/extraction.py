@@ -57,18 +57,20 @@ def extract(
     with open_workers(jobs, scheduler) as workers:
         if output is None:
             with tempfile.TemporaryDirectory() as scratch:
-                done = _reported(*store_features(utterances, settled.frontend, Path(scratch), workers))
+                done = reported(
+                    *store_features(utterances, settled.frontend, Path(scratch), workers)
+                )
                 return {u.id: u._stored.load() for u in done if u._stored}
         folder = Path(os.path.abspath(output))
         if folder.exists() and not folder.is_dir():
             raise AsrkitError(output, "is a file", "Give a folder for the features")
-        done = _reported(*store_features(utterances, settled.frontend, folder, workers, format))
+        done = reported(*store_features(utterances, settled.frontend, folder, workers, format))
         feature_folder.finish(folder, done, settled, format, workers)
     log.info("%s: features of %d utterances", output, len(done))
     return {}
 
 
-def _reported(done: list[Utterance], failures: list[Problem]) -> list[Utterance]:
+def reported(done: list[Utterance], failures: list[Problem]) -> list[Utterance]:
     if not done:
         refuse(failures)
     for problem in failures:
@@ -77,20 +79,28 @@ def _reported(done: list[Utterance], failures: list[Problem]) -> list[Utterance]
 
 
 def store_features(
-    utterances: Sequence[Utterance], frontend: Frontend, folder: Path, workers: Workers, storage: str = NATIVE
+    utterances: Sequence[Utterance],
+    frontend: Frontend,
+    folder: Path,
+    workers: Workers,
+    storage: str = NATIVE,
 ) -> tuple[list[Utterance], list[Problem]]:
     """The utterances with their features on disk, and the failures. Finished work is kept."""
     staging = folder / feature_folder.STAGING
     moments = _moments_by_speaker(utterances, frontend, workers)
     recipe = msgspec.json.encode(frontend)
-    jobs = [(_key(u, recipe, moments.get(u.speaker)), u, moments.get(u.speaker)) for u in utterances]
+    jobs = [
+        (_key(u, recipe, moments.get(u.speaker)), u, moments.get(u.speaker)) for u in utterances
+    ]
     known = {features.entry.key: features for features in _finished(folder, storage)}
     missing = {job[0]: job for job in jobs if job[0] not in known}
     if len(missing) < len({job[0] for job in jobs}):
         log.info("%d of %d utterances were extracted earlier", len(jobs) - len(missing), len(jobs))
     groups = batches(list(missing.values()), _BATCH)
     failures: dict[str, Problem] = {}
-    for index, failed in track(workers.map_apart(_store, (frontend, staging), groups), "Extracting", len(groups)):
+    for index, failed in track(
+        workers.map_apart(_store, (frontend, staging), groups), "Extracting", len(groups)
+    ):
         known |= {f.entry.key: f for f in feature_index.stored(index, staging)}
         failures |= failed
     done = [replace(u, _stored=known[key]) for key, u, _ in jobs if key in known]
@@ -119,7 +129,11 @@ def _key(u: Utterance, recipe: bytes, moments: Floats | None) -> str:
         with suppress(OSError, ValueError):
             status = os.stat(path)
             source = (source, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
-    digest = hashlib.sha1(repr((source, u.id, u.start, u.end, u.channel, u.sample_rate, u._corruption)).encode(errors="replace"))
+    digest = hashlib.sha1(
+        repr((source, u.id, u.start, u.end, u.channel, u.sample_rate, u._corruption)).encode(
+            errors="replace"
+        )
+    )
     digest.update(recipe + (b"" if moments is None else moments.tobytes()))
     if source is None:
         digest.update(np.asarray(u.audio).tobytes())
@@ -128,11 +142,18 @@ def _key(u: Utterance, recipe: bytes, moments: Floats | None) -> str:
 
 def _finished(folder: Path, storage: str) -> Iterator[OwnFeatures]:
     """The features of an earlier run, finished or not, whose files are still as it left them."""
-    for path in [folder / feature_index.NAME, *(folder / feature_folder.STAGING).glob("part-*.json")]:
+    for path in [
+        folder / feature_index.NAME,
+        *(folder / feature_folder.STAGING).glob("part-*.json"),
+    ]:
         with suppress(AsrkitError):
             index = feature_index.read_index(path)
             # Another tool's format may have lost precision, so it feeds only itself.
-            for features in feature_index.stored(index, path.parent) if index.storage in (NATIVE, storage) else ():
+            for features in (
+                feature_index.stored(index, path.parent)
+                if index.storage in (NATIVE, storage)
+                else ()
+            ):
                 with suppress(AsrkitError):
                     features.load()
                     yield features
@@ -154,7 +175,16 @@ def _store(shared: tuple[Frontend, Path], jobs: Sequence[Job]) -> tuple[Index, d
             except AsrkitError as error:
                 failures[key] = error.problems[0]
                 continue
-            entries.append(Entry(utterance.id, f"{name}.f32", file.tell(), len(features), key, warnings=tuple(warnings)))
+            entries.append(
+                Entry(
+                    utterance.id,
+                    f"{name}.f32",
+                    file.tell(),
+                    len(features),
+                    key,
+                    warnings=tuple(warnings),
+                )
+            )
             file.write(features.astype("<f4", copy=False).data)
     index = Index(feature_index.VERSION, NATIVE, config, frontend.columns, entries)
     feature_index.write_index(index, staging / f"{name}.json")

@@ -1,9 +1,9 @@
 """An utterance's features, whether from its audio, a feature set or another tool's file."""
 
 import dataclasses
-from typing import TYPE_CHECKING
 from collections.abc import Sequence
 from contextlib import suppress
+from typing import TYPE_CHECKING
 
 import numpy as np
 from msgspec.structs import replace
@@ -33,7 +33,7 @@ def settle_frontend(config: Config, utterances: Sequence[Utterance]) -> Config:
         if frontend != Frontend() and asked != own:
             raise _mismatch(next(u for u in utterances if u._stored), own, asked)
         frontend = own
-    elif len(stored) == len(utterances):
+    elif stored and len(stored) == len(utterances):
         frontend = _foreign_frontend(frontend, utterances)
     elif frontend.sample_rate is None:
         frontend = replace(frontend, sample_rate=audio.commonest_rate(utterances))
@@ -98,7 +98,9 @@ def _foreign_frontend(frontend: Frontend, utterances: Sequence[Utterance]) -> Fr
         with suppress(AsrkitError):
             features, step_s, _ = utterance._stored.read()
             step_ms = round(1000 * step_s, 4) if step_s else frontend.step_ms
-            return Frontend(external=features.shape[1], step_ms=step_ms, deltas=0, sample_rate=10000)
+            return Frontend(
+                external=features.shape[1], step_ms=step_ms, deltas=0, sample_rate=10000
+            )
     return replace(frontend, sample_rate=16000)
 
 
@@ -115,6 +117,8 @@ def _adopted(matrix: Matrix, frontend: Pipeline, path: str) -> Floats:
         features = matrix.features
         if frontend.config.cmvn == "utterance":  # the file may have been written without _Z
             statics = features[:, : frontend.static_count].copy()
-            features[:, : frontend.static_count] = frontend.complete([(0, statics)], len(features))[:, : frontend.static_count]
+            features[:, : frontend.static_count] = frontend.complete([(0, statics)], len(features))[
+                :, : frontend.static_count
+            ]
         return features
     return frontend.complete([(0, matrix.features)], len(matrix.features))

@@ -1,13 +1,21 @@
 """The public face of a model."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Self
 
 from asrkit.acoustic import model_file
 from asrkit.acoustic.model import AcousticModel
+from asrkit.api.settings import Settings
+from asrkit.base.errors import AsrkitError
 from asrkit.base.files import PathLike
+from asrkit.config.loading import with_settings
 
 _SHIPPED = Path(__file__).parents[1] / "models"
+_OPEN_AFTER_TRAINING = (
+    *("frontend.trim", "frontend.endpoints", "frontend.subtraction", "frontend.over_subtraction"),
+    *("frontend.fixed_point", "adaptation"),
+)
 
 
 class Model:
@@ -42,5 +50,10 @@ class Model:
         return f"<asrkit.Model of {len(self.words)} words at {self.sample_rate} Hz>"
 
 
-def parts_of(model: Model | PathLike) -> AcousticModel:
-    return (model if isinstance(model, Model) else Model.load(model))._parts
+def parts_of(model: Model | PathLike, settings: Settings | None = None) -> AcousticModel:
+    parts = (model if isinstance(model, Model) else Model.load(model))._parts
+    for key in settings or ():
+        if not key.startswith(_OPEN_AFTER_TRAINING):
+            remedy = f"Train again, or set only {', '.join(_OPEN_AFTER_TRAINING)}"
+            raise AsrkitError("--set", f"{key} was settled in training", remedy)
+    return replace(parts, config=with_settings(parts.config, settings)) if settings else parts

@@ -1,7 +1,7 @@
 """`recognize` and `align`."""
 
 import operator
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 
 from asrkit.api.data import Data, as_utterances, with_sound
@@ -9,7 +9,8 @@ from asrkit.api.decoding import Decoder, Outcome
 from asrkit.api.features import fitted_to
 from asrkit.api.model import Model, parts_of
 from asrkit.api.search_options import SearchOptions
-from asrkit.base.errors import Problem, fail, warn
+from asrkit.api.settings import Settings
+from asrkit.base.errors import Problem, fail, log, warn
 from asrkit.base.files import PathLike
 from asrkit.base.progress import track
 from asrkit.base.workers import batches, open_workers
@@ -39,6 +40,7 @@ def recognize(
     reject: bool | float = False,
     confidence: bool = True,
     fixed_point: bool = False,
+    settings: Settings | None = None,
     sample_rate: int | None = None,
     encoding: str | None = None,
     jobs: int | None = None,
@@ -49,15 +51,20 @@ def recognize(
     `connected` is True for a word loop and False for one word an utterance; by default it
     follows the training data. `penalty` is the log probability added for each word. `reject`
     drops the words whose confidence is below the model's threshold, or below the one given.
+    `settings` may change the keys that training did not settle, such as `frontend.trim`.
     """
-    parts = parts_of(model)
+    parts = parts_of(model, settings)
     utterances = with_sound(as_utterances(data, sample_rate, "test"))
     parts = fitted_to(parts, utterances)
-    options = SearchOptions(connected, grammar, lm, lm_scale, penalty, beam, nbest, reject, confidence, encoding)
+    options = SearchOptions(
+        connected, grammar, lm, lm_scale, penalty, beam, nbest, reject, confidence, encoding
+    )
     if fixed_point:
         from asrkit.api.fixed_point import FixedPointDecoder
 
-        return _decode_all(FixedPointDecoder(parts, options, adapt), utterances, False, jobs, scheduler)
+        return _decode_all(
+            FixedPointDecoder(parts, options, adapt), utterances, False, jobs, scheduler
+        )
     if adapt:
         _ = parts.gaussians
         if unlabelled := sum(utterance.speaker is None for utterance in utterances):
@@ -84,14 +91,21 @@ def align(
 
 
 def _decode_all(
-    task: Task, utterances: list[Utterance], by_speaker: bool, jobs: int | None, scheduler: str | None, batch: int = _BATCH
+    task: Task,
+    utterances: list[Utterance],
+    by_speaker: bool,
+    jobs: int | None,
+    scheduler: str | None,
+    batch: int = _BATCH,
 ) -> list[Result]:
     for problem in repeated_ids(utterances):
         fail(problem)
     groups = _groups(utterances, by_speaker, batch)
     outcomes: dict[int, Outcome] = {}
     with open_workers(jobs, scheduler) as workers:
-        done = workers.map(operator.call, task, ([utterances[i] for i in group] for group in groups))
+        done = workers.map(
+            operator.call, task, ([utterances[i] for i in group] for group in groups)
+        )
         for group, found in zip(groups, track(done, "Recognizing", len(groups)), strict=True):
             outcomes.update(zip(group, found, strict=True))
     for i in range(len(utterances)):
@@ -99,6 +113,13 @@ def _decode_all(
             warn(problem)
         if failure := outcomes[i].failure:
             fail(failure)
+    saturations: Counter[str] = Counter()
+    for outcome in outcomes.values():
+        saturations.update(outcome.saturations)
+    if saturations:
+        log.info(
+            "Saturations: %s", ", ".join(f"{count} {stage}" for stage, count in saturations.items())
+        )
     return [outcomes[i].result for i in range(len(utterances))]
 
 

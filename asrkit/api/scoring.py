@@ -33,11 +33,19 @@ def score(
     references = _utterances(reference)
     if all(utterance.text is None for utterance in references):
         named = references[0]._origin if references else reference or "reference"
-        raise AsrkitError(named, "holds no transcripts", "Give a manifest with `text`, or a trn file")
+        raise AsrkitError(
+            named, "holds no transcripts", "Give a manifest with `text`, or a trn file"
+        )
     for utterance in references:
         if utterance.text is None:
-            fail(Problem(where(utterance), "has no transcript, so counts as empty", "Write its words"))
-    spelling = Spelling(case_sensitive, [ignore] if isinstance(ignore, str) else ignore, mapping or {}, characters)
+            fail(
+                Problem(
+                    where(utterance), "has no transcript, so counts as empty", "Write its words"
+                )
+            )
+    spelling = Spelling(
+        case_sensitive, [ignore] if isinstance(ignore, str) else ignore, mapping or {}, characters
+    )
     sides = (map(_sentence, side) for side in (references, _utterances(hypothesis)))
     result = score_sentences(next(sides), next(sides), RULES[alignment], spelling)
     for ids, cause in (
@@ -47,7 +55,13 @@ def score(
     ):
         if ids:
             count = f"{len(ids)} ids are" if len(ids) > 1 else "1 id is"
-            fail(Problem("score", f"{count} {cause}: {some(ids, 50)}", "Check that the files belong together"))
+            fail(
+                Problem(
+                    "score",
+                    f"{count} {cause}: {some(ids, 50)}",
+                    "Check that the files belong together",
+                )
+            )
     return result
 
 
@@ -63,4 +77,6 @@ def _utterances(side: Any) -> list[Utterance]:
 
 def _sentence(utterance: Utterance) -> Sentence:
     speaker = {"speaker": utterance.speaker} if utterance.speaker else {}
-    return Sentence(utterance.id, split_words(utterance.text or ""), {**utterance.columns, **speaker})
+    return Sentence(
+        utterance.id, split_words(utterance.text or ""), {**utterance.columns, **speaker}
+    )

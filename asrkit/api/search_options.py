@@ -40,7 +40,9 @@ class SearchOptions:
         }
         for name, (value, low, high) in bounds.items():
             if value is not None and not low <= value <= high:
-                raise AsrkitError(name, f"{value} is out of range", f"Give a number from {low:g} to {high:g}")
+                raise AsrkitError(
+                    name, f"{value} is out of range", f"Give a number from {low:g} to {high:g}"
+                )
 
     def is_isolated(self, model: AcousticModel) -> bool:
         if self.grammar is not None or self.lm is not None:
@@ -49,6 +51,17 @@ class SearchOptions:
 
     def word_penalty(self, model: AcousticModel, isolated: bool) -> float:
         return self.penalty if self.penalty is not None else 0.0 if isolated else model.penalty
+
+    def network(self, model: AcousticModel, ranked: bool = True) -> Network:
+        """`ranked` gives isolated words the separate ends that an n-best list needs."""
+        if self.grammar is not None:
+            return self._grammar(model, self.grammar)
+        if self.lm is not None:
+            return self._language_model(model, self.lm)
+        isolated, words = self.is_isolated(model), model.lexicon.words
+        return (
+            networks.isolated(words) if isolated and ranked else networks.loop(words, not isolated)
+        )
 
     def recognizers(self, model: AcousticModel) -> tuple[Recognizer, Recognizer]:
         """One for whole utterances, and one for the pieces of a stream.
@@ -59,18 +72,29 @@ class SearchOptions:
         isolated, words = self.is_isolated(model), model.lexicon.words
         if self.nbest > 1 and not isolated:
             raise AsrkitError("--nbest", "ranks isolated words only", "Add --isolated")
-        if self.grammar is not None:
-            whole = pieces = self._grammar(model, self.grammar)
-        elif self.lm is not None:
-            whole = pieces = self._language_model(model, self.lm)
-        else:
-            whole = (networks.isolated if isolated else networks.loop)(words)
-            pieces = whole if self.connected is False else networks.loop(words)
+        whole = self.network(model)
+        pieces = networks.loop(words) if isolated and self.connected is None else whole
         threshold = self._threshold(model)
         judge = Judge(model) if model.calibration and (self.confidence or threshold) else None
         return (
-            Recognizer(model, whole, self.word_penalty(model, isolated), self.beam, self.nbest, judge, threshold),
-            Recognizer(model, networks.or_nothing(pieces), self.word_penalty(model, False), self.beam, 1, judge, threshold),
+            Recognizer(
+                model,
+                whole,
+                self.word_penalty(model, isolated),
+                self.beam,
+                self.nbest,
+                judge,
+                threshold,
+            ),
+            Recognizer(
+                model,
+                networks.or_nothing(pieces),
+                self.word_penalty(model, False),
+                self.beam,
+                1,
+                judge,
+                threshold,
+            ),
         )
 
     def _threshold(self, model: AcousticModel) -> float:
@@ -78,7 +102,9 @@ class SearchOptions:
             return 0.0
         if model.calibration is None:
             remedy = "Train it on 100 or more words of speech, with training.rehearse = true"
-            raise AsrkitError("--reject", "the model has no confidences, since no speech was held out", remedy)
+            raise AsrkitError(
+                "--reject", "the model has no confidences, since no speech was held out", remedy
+            )
         return model.calibration.threshold if self.reject is True else self.reject
 
     def _grammar(self, model: AcousticModel, path: PathLike) -> Network:
@@ -92,10 +118,16 @@ class SearchOptions:
             """HTK's grammars spell out their silences."""
             if isinstance(label, Gap):
                 return label
-            return silence if respell(label) not in words and label.lower() in (*SILENCE_WORDS, "sp") else respell(label)
+            return (
+                silence
+                if respell(label) not in words and label.lower() in (*SILENCE_WORDS, "sp")
+                else respell(label)
+            )
 
         written = parse_grammar(read_text(path, self.encoding), path, words)
-        network = replace(written, links=[link._replace(label=spoken(link.label)) for link in written.links])
+        network = replace(
+            written, links=[link._replace(label=spoken(link.label)) for link in written.links]
+        )
         if unknown := [word for word in network.words if word not in words]:
             remedy = "Check the spelling, or train with the word"
             raise AsrkitError(path, f"the model has no word {some(map(repr, unknown))}", remedy)
@@ -113,8 +145,16 @@ class SearchOptions:
             if len(missing) == len(words):
                 raise AsrkitError(path, cause, "Give a language model of the model's words")
             warn(Problem(str(path), cause, "Add them to the language model"))
-        if extra := [w for w in bigram.unigrams if w not in words and w.lower() not in ("<s>", "</s>", "<unk>")]:
-            warn(Problem(str(path), f"the model has no word {some(map(repr, extra))}", "Train with them"))
+        if extra := [
+            w
+            for w in bigram.unigrams
+            if w not in words and w.lower() not in ("<s>", "</s>", "<unk>")
+        ]:
+            warn(
+                Problem(
+                    str(path), f"the model has no word {some(map(repr, extra))}", "Train with them"
+                )
+            )
         return networks.weighted(bigram, words, self.lm_scale)
 
 

@@ -28,6 +28,8 @@ def _tree(name: str, encoding: str | None) -> loading.Tree:
     if name in loading.preset_names():
         return loading.preset_tree(name)
     if not os.path.exists(name):
-        raise AsrkitError(name, "is neither a preset nor a file", suggest(name, loading.preset_names()))
+        raise AsrkitError(
+            name, "is neither a preset nor a file", suggest(name, loading.preset_names())
+        )
     text = read_text(name, encoding)
     return parse_htk_config(text, name) if is_htk_config(text) else loading.parse_toml(text, name)

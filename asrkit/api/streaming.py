@@ -5,11 +5,11 @@ from numpy.typing import ArrayLike
 
 from asrkit.api.decoding import recognize_pieces
 from asrkit.api.features import at_rate
-from asrkit.base.arrays import Floats
 from asrkit.api.model import Model, parts_of
 from asrkit.api.search_options import SearchOptions
-from asrkit.api.settings import Settings, as_config
+from asrkit.api.settings import Settings
 from asrkit.base import limits
+from asrkit.base.arrays import Floats
 from asrkit.base.errors import AsrkitError
 from asrkit.base.files import PathLike
 from asrkit.corpus.audio import to_mono, to_unit_scale
@@ -41,16 +41,19 @@ class Stream:
         settings: Settings | None = None,
         encoding: str | None = None,
     ) -> None:
-        parts = parts_of(model)
+        parts = parts_of(model, settings)
         self._rate = sample_rate or parts.frontend.rate
         if self._rate not in limits.SAMPLE_RATES or parts.config.frontend.external:
-            raise AsrkitError("stream", f"the model cannot take audio at {self._rate} Hz", "Check the rate and the model")
-        for key in settings or ():
-            if not key.startswith("frontend.endpoints."):
-                raise AsrkitError("--set", f"{key} was settled in training", "Set only frontend.endpoints keys")
-        options = SearchOptions(connected, grammar, lm, lm_scale, penalty, beam, 1, reject, True, encoding)
+            raise AsrkitError(
+                "stream",
+                f"the model cannot take audio at {self._rate} Hz",
+                "Check the rate and the model",
+            )
+        options = SearchOptions(
+            connected, grammar, lm, lm_scale, penalty, beam, 1, reject, True, encoding
+        )
         self._recognizer = options.recognizers(at_rate(parts, self._rate))[1]
-        self._endpoints = as_config(parts.config, settings).frontend.endpoints
+        self._endpoints = parts.config.frontend.endpoints
         self._segmenter = Segmenter(self._endpoints, self._rate)
         # The first search loads the compiled code, which must not delay the first utterance.
         noise = np.random.default_rng(0).normal(0, 100, self._rate).astype(np.float32)
@@ -59,7 +62,11 @@ class Stream:
     def push(self, samples: ArrayLike) -> list[Result]:
         """The utterances with words that ended in this chunk. Times count from the stream's start."""
         block = to_unit_scale(samples, "stream")
-        return self._recognized(self._segmenter.push(to_mono(block, Utterance("stream")))) if len(block) else []
+        return (
+            self._recognized(self._segmenter.push(to_mono(block, Utterance("stream"))))
+            if len(block)
+            else []
+        )
 
     def partial(self) -> Result | None:
         """The words so far of the utterance that is still open. They may yet change."""
@@ -72,4 +79,8 @@ class Stream:
         return self._recognized(ended)
 
     def _recognized(self, pieces: list[tuple[int, Floats]]) -> list[Result]:
-        return [result for result in recognize_pieces(self._recognizer, pieces, self._rate) if result.words]
+        return [
+            result
+            for result in recognize_pieces(self._recognizer, pieces, self._rate)
+            if result.words
+        ]

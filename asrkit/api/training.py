@@ -33,7 +33,17 @@ from asrkit.training.supervised import personalized
 from asrkit.training.workspace import Workspace
 
 # What `init` has settled for good, beside its front end and normalisation.
-_SETTLED = ("states", "lda", "splice", "silence", "silence_states", "pause", "skips", "phone_states", "context")
+_SETTLED = (
+    "states",
+    "lda",
+    "splice",
+    "silence",
+    "silence_states",
+    "pause",
+    "skips",
+    "phone_states",
+    "context",
+)
 
 
 def train(
@@ -61,18 +71,28 @@ def train(
     utterances = _transcribed(data, sample_rate)
     initial = None if init is None else fitted_to(parts_of(init), utterances)
     asked = as_config(initial.config if initial and config is None else config, settings, encoding)
-    settled = _continuing(asked, initial, lexicon) if initial else settle_frontend(asked, utterances)
-    normalizer = initial.normalizer if initial else Normalizer.untrained(pipeline(settled.frontend), settled.normalization)
+    settled = (
+        _continuing(asked, initial, lexicon) if initial else settle_frontend(asked, utterances)
+    )
+    normalizer = (
+        initial.normalizer
+        if initial
+        else Normalizer.untrained(pipeline(settled.frontend), settled.normalization)
+    )
     spoken = {word for utterance in utterances for word in utterance.words}
     dictionary = None if lexicon is None else read_dictionary(lexicon, spoken, encoding)
     with _work_folder(output) as folder, open_workers(jobs, scheduler) as workers:
         checker = Checker(settled, normalizer, folder, workers)
         examples = checker.for_training(utterances, dictionary, initial)
         examples += checker.corrupted_copies(examples)
-        validation = [] if validate is None else checker.for_testing(_transcribed(validate, sample_rate))
+        validation = (
+            [] if validate is None else checker.for_testing(_transcribed(validate, sample_rate))
+        )
         inputs = (settled, dictionary, initial and (initial.structure, initial.occupancy.tobytes()))
         workspace = Workspace(_journal(folder, [*examples, *validation], inputs), workers)
-        parts = Recipe(settled, normalizer, workspace, dictionary, initial, validation).train(examples)
+        parts = Recipe(settled, normalizer, workspace, dictionary, initial, validation).train(
+            examples
+        )
         model = Model(with_unheard_words(parts, dictionary, str(lexicon)) if dictionary else parts)
         if output is not None:
             model.save(output)
@@ -89,10 +109,11 @@ def adapt(
 ) -> Model:
     """A personal model, from a few transcribed recordings of one speaker."""
     utterances = _transcribed(data, sample_rate)
-    parts = fitted_to(parts_of(model), utterances)
-    parts = replace(parts, config=_continuing(as_config(parts.config, settings), parts, None))
+    parts = fitted_to(parts_of(model, settings), utterances)
     with _work_folder(None) as folder, open_workers(jobs) as workers:
-        examples = Checker(parts.config, parts.normalizer, folder, workers).for_training(utterances, None, parts)
+        examples = Checker(parts.config, parts.normalizer, folder, workers).for_training(
+            utterances, None, parts
+        )
         shards = TrainingSet.of(examples, parts.normalizer, True, Workspace(folder, workers))
         adapted = personalized(parts, lda.observed(shards, parts))
     return Model(replace(adapted, history=adapted.history | {"adapted_on": len(examples)}))
@@ -109,16 +130,32 @@ def _transcribed(data: Data, sample_rate: int | None) -> list[Utterance]:
 def _continuing(asked: Config, initial: AcousticModel, lexicon: PathLike | None) -> Config:
     """`asked`, with what the initial model has settled; asking to change that is refused."""
     old, default = initial.config, Config()
-    frontend = msgspec.structs.replace(asked.frontend, sample_rate=asked.frontend.sample_rate or old.frontend.sample_rate)
-    changed = [f"model.{key}" for key in _SETTLED if getattr(asked.model, key) not in (getattr(old.model, key), getattr(default.model, key))]
+    frontend = msgspec.structs.replace(
+        asked.frontend, sample_rate=asked.frontend.sample_rate or old.frontend.sample_rate
+    )
+    changed = [
+        f"model.{key}"
+        for key in _SETTLED
+        if getattr(asked.model, key) not in (getattr(old.model, key), getattr(default.model, key))
+    ]
     changed += ["frontend"] * (asked.frontend != default.frontend and frontend != old.frontend)
     changed += ["--lexicon"] * (lexicon is not None)
     order = ("gaussian", "discrete", "tied")
-    changed += ["model.emission"] * (order.index(asked.model.emission) < order.index(old.model.emission))
+    changed += ["model.emission"] * (
+        order.index(asked.model.emission) < order.index(old.model.emission)
+    )
     if changed:
-        raise AsrkitError("--init", f"the model has already settled {some(changed)}", "Leave that out, or train afresh")
-    shape = msgspec.structs.replace(asked.model, **{key: getattr(old.model, key) for key in _SETTLED})
-    return msgspec.structs.replace(asked, frontend=old.frontend, normalization=old.normalization, model=shape)
+        raise AsrkitError(
+            "--init",
+            f"the model has already settled {some(changed)}",
+            "Leave that out, or train afresh",
+        )
+    shape = msgspec.structs.replace(
+        asked.model, **{key: getattr(old.model, key) for key in _SETTLED}
+    )
+    return msgspec.structs.replace(
+        asked, frontend=old.frontend, normalization=old.normalization, model=shape
+    )
 
 
 @contextmanager

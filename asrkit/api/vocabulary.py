@@ -18,7 +18,11 @@ def read_dictionary(path: PathLike, spoken: Collection[str], encoding: str | Non
     """A spoken word that the file has only in another case takes that entry over."""
     dictionary = parse_dictionary(read_text(path, encoding), path)
     folded = {word.casefold(): word for word in dictionary}
-    respelt = {w: folded[w.casefold()] for w in sorted(spoken) if w not in dictionary and w.casefold() in folded}
+    respelt = {
+        w: folded[w.casefold()]
+        for w in sorted(spoken)
+        if w not in dictionary and w.casefold() in folded
+    }
     outdated = set(respelt.values()) - set(spoken)
     kept = {word: ways for word, ways in dictionary.items() if word not in outdated}
     return kept | {word: dictionary[entry] for word, entry in respelt.items()}
@@ -33,7 +37,13 @@ def with_unheard_words(model: AcousticModel, dictionary: Dictionary, path: str) 
         return model
     covered = model.phones.covered(unheard)
     if left_out := [word for word in unheard if word not in covered]:
-        warn(Problem(path, f"{some(map(repr, left_out))} left out, for phones that no recording has", "Record them"))
+        warn(
+            Problem(
+                path,
+                f"{some(map(repr, left_out))} left out, for phones that no recording has",
+                "Record them",
+            )
+        )
     return with_words(model, covered)
 
 
@@ -46,7 +56,13 @@ def add_words(model: Model | PathLike, lexicon: PathLike, *, encoding: str | Non
     covered = parts.phones.covered(dictionary)
     for word in (word for word in dictionary if word not in covered):
         unknown = sorted(set(dictionary[word][0]) - parts.phones.trees.keys())
-        fail(Problem(str(lexicon), f"{word!r} has phones with no model: {some(unknown)}", "Respell it"))
+        fail(
+            Problem(
+                str(lexicon), f"{word!r} has phones with no model: {some(unknown)}", "Respell it"
+            )
+        )
     if not covered:
-        raise AsrkitError(lexicon, "no word could be added", f"Use the phones {some(parts.phones.trees, 100)}")
+        raise AsrkitError(
+            lexicon, "no word could be added", f"Use the phones {some(parts.phones.trees, 100)}"
+        )
     return Model(with_words(parts, covered))

@@ -2,7 +2,8 @@
 
 import difflib
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 log = logging.getLogger("asrkit")
@@ -44,6 +45,17 @@ def warn(problem: Problem) -> None:
 def fail(problem: Problem) -> None:
     """Report an input that could not be used while the job goes on."""
     log.error("%s", problem)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Hold back progress notes, but not warnings or errors."""
+    level = log.level
+    log.setLevel(max(level, logging.WARNING))
+    try:
+        yield
+    finally:
+        log.setLevel(level)
 
 
 def suggest(wrong: str, known: Iterable[str]) -> str:

@@ -8,13 +8,24 @@ from asrkit.cli import options
 @click.command("align")
 @options.model
 @options.data
-@click.option("-o", "--output", type=options.PATH, help="Where to write; by default standard output.")
-@options.results_format
-@click.option("--worst", type=click.IntRange(0), default=10, show_default=True, help="How many of the worst fits to list.")
+@options.results_output
+@click.option(
+    "--worst",
+    type=click.IntRange(0),
+    default=10,
+    show_default=True,
+    help="How many of the worst fits to list.",
+)
 @options.reading
 @options.workers
 def command(
-    model: str, data: list[str], output: str | None, format: str | None, worst: int, reading: Any, **rest: Any
+    model: str,
+    data: list[str],
+    output: str | None,
+    format: str | None,
+    worst: int,
+    reading: Any,
+    **rest: Any,
 ) -> None:
     """Time the words and states of known transcripts, and find the wrong ones.
 

@@ -19,11 +19,16 @@ class Console(logging.Handler):
     def __init__(self) -> None:
         super().__init__()
         self.failures = 0
+        self._printed: set[Problem] = set()
         self.alike: Counter[str] = Counter()
 
     def emit(self, record: logging.LogRecord) -> None:
         self.failures += record.levelno >= logging.ERROR
         problem = record.args[0] if isinstance(record.args, tuple) and record.args else None
+        if isinstance(problem, Problem):
+            if problem in self._printed:  # `compare` meets each in every cell
+                return
+            self._printed.add(problem)
         if record.levelno == logging.WARNING and isinstance(problem, Problem):
             self.alike[problem.cause] += 1
             if self.alike[problem.cause] > _MOST_ALIKE:
@@ -33,7 +38,9 @@ class Console(logging.Handler):
     def sum_up(self) -> None:
         for cause, count in self.alike.items():
             if count > _MOST_ALIKE:
-                print(f"warning: and {count - _MOST_ALIKE} more: {printable(cause)}.", file=sys.stderr)
+                print(
+                    f"warning: and {count - _MOST_ALIKE} more: {printable(cause)}.", file=sys.stderr
+                )
 
 
 @contextmanager

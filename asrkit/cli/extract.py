@@ -1,3 +1,4 @@
+from pathlib import Path
 from typing import Any
 
 import click
@@ -7,7 +8,7 @@ from asrkit.cli import options
 
 @click.command("extract")
 @options.data
-@click.option("-o", "--output", required=True, type=options.PATH, help="Folder for the features.")
+@options.folder_output
 @options.config
 @click.option(
     "--format",
@@ -15,9 +16,19 @@ from asrkit.cli import options
     default="asrkit",
     help="How they are stored. Every form serves as DATA.",
 )
+@click.option(
+    "--model", type=options.PATH, help="Write what this model's densities see, for another decoder."
+)
 @options.reading
 @options.workers
-def command(data: list[str], config: str | None, settings: list[str], reading: Any, **rest: Any) -> None:
+def command(
+    data: list[str],
+    config: str | None,
+    settings: list[str],
+    model: str | None,
+    reading: Any,
+    **rest: Any,
+) -> None:
     """Compute features once, for train and recognize or for other tools.
 
     \b
@@ -26,5 +37,14 @@ def command(data: list[str], config: str | None, settings: list[str], reading: A
     """
     from asrkit import extract
 
-    chosen = options.configure(config, settings, reading.encoding)
-    extract(options.read(data, reading), config=chosen, **rest)
+    if model is None:
+        chosen = options.configure(config, settings, reading.encoding)
+        extract(options.read(data, reading), config=chosen, **rest)
+    elif config or settings or rest["format"] == "asrkit":
+        raise click.UsageError("--model needs another tool's --format, and takes no config.")
+    else:
+        from asrkit.api.htk import write_observations
+
+        write_observations(
+            model, options.read(data, reading), Path(rest["output"]), rest["format"], rest["jobs"]
+        )

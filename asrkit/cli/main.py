@@ -12,7 +12,21 @@ from asrkit import __version__
 from asrkit.base.errors import AsrkitError, fail
 from asrkit.cli.console import reporting
 
-COMMANDS = ("extract", "train", "recognize", "score", "align")
+COMMANDS = (
+    *("extract", "train", "recognize", "score", "listen", "align", "adapt", "add-words"),
+    *(
+        "check",
+        "segment",
+        "corrupt",
+        "info",
+        "compare",
+        "rank",
+        "plot",
+        "import",
+        "export",
+        "budget",
+    ),
+)
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
@@ -24,7 +38,8 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        return import_module(f"asrkit.cli.{cmd_name.replace('import', 'import_')}").command
+        module = "import_" if cmd_name == "import" else cmd_name.replace("-", "_")
+        return import_module(f"asrkit.cli.{module}").command
 
     def invoke(self, ctx: click.Context) -> Any:
         """Exit with 0 when all is done, 1 when some inputs failed, and 2 when nothing was done."""
@@ -36,7 +51,11 @@ class _Commands(click.Group):
                     fail(problem)
                 ctx.exit(2)
             except MemoryError:
-                fail(AsrkitError("asrkit", "ran out of memory", "Use fewer workers or shorter inputs").problems[0])
+                fail(
+                    AsrkitError(
+                        "asrkit", "ran out of memory", "Use fewer workers or shorter inputs"
+                    ).problems[0]
+                )
                 ctx.exit(2)
             except KeyboardInterrupt:
                 ctx.exit(130)

@@ -22,11 +22,21 @@ PATH = click.Path(readable=False)  # completes in the shell; our own errors say 
 data = click.argument("data", nargs=-1, required=True, type=PATH)
 model = click.argument("model", type=PATH)
 encoding = click.option("--encoding", metavar="NAME", help="Code page of text that is not Unicode.")
-results_format = click.option(
-    "--format",
-    type=click.Choice(["trn", "kaldi", "ctm", "mlf", "json", "textgrid"]),
-    help="Form of the results; textgrid writes a folder.",
+lexicon = click.option("--lexicon", type=PATH, help="Pronunciations, from CMUdict, HTK or Kaldi.")
+jobs = click.option("-j", "--jobs", type=click.IntRange(1), help="Workers; by default one a core.")
+as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead.")
+model_output = click.option(
+    "-o", "--output", required=True, type=PATH, help="The model file to write."
 )
+folder_output = click.option(
+    "-o", "--output", required=True, type=PATH, help="The folder to write."
+)
+
+
+class Number(click.FloatRange):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number = super().convert(value, param, ctx)
+        return number if number == number else self.fail("nan is not a number.", param, ctx)
 
 
 def _stacked(command: Command, *options: Callable[[Command], Command]) -> Command:
@@ -47,8 +57,70 @@ def reading(command: Command) -> Command:
         gathered,
         click.option("--pattern", help="Labels in file names, as in '{text}_{speaker}_{}'."),
         encoding,
-        click.option("--channel", type=click.IntRange(1), help="Channel to use, from 1; by default all are mixed."),
-        click.option("--raw-rate", type=click.IntRange(1), help="Sample rate of headerless 16-bit audio."),
+        click.option(
+            "--channel",
+            type=click.IntRange(1),
+            help="Channel to use, from 1; by default all are mixed.",
+        ),
+        click.option(
+            "--raw-rate", type=click.IntRange(1), help="Sample rate of headerless 16-bit audio."
+        ),
+    )
+
+
+def language(command: Command) -> Command:
+    """What may be said. The two mode flags become one argument, `connected`."""
+
+    @functools.wraps(command)
+    def gathered(isolated: bool, connected: bool, **arguments: Any) -> Any:
+        if isolated and connected:
+            raise click.UsageError("--isolated and --connected exclude each other.")
+        return command(connected=connected if isolated or connected else None, **arguments)
+
+    return _stacked(
+        gathered,
+        click.option("--isolated", is_flag=True, help="One word an utterance."),
+        click.option("--connected", is_flag=True, help="Any string of words."),
+        click.option("--grammar", type=PATH, help="HTK EBNF, SLF, JSGF or a list of sentences."),
+        click.option("--lm", type=PATH, help="An ARPA unigram or bigram."),
+        click.option(
+            "--lm-scale", type=float, default=10.0, show_default=True, help="Weight of --lm."
+        ),
+        click.option(
+            "--penalty", type=float, help="Log probability added a word; by default the model's."
+        ),
+    )
+
+
+def pruning(command: Command) -> Command:
+    """What to let go. A threshold is passed as the value of `reject`."""
+
+    @functools.wraps(command)
+    def gathered(reject: bool, threshold: float | None, **arguments: Any) -> Any:
+        return command(reject=reject if threshold is None else threshold, **arguments)
+
+    return _stacked(
+        gathered,
+        click.option(
+            "--beam", type=float, help="Drop paths this far below the best; by default none."
+        ),
+        click.option("--reject", is_flag=True, help="Drop noise and words outside the vocabulary."),
+        click.option(
+            "--threshold", type=float, help="Reject below this confidence, and not the model's own."
+        ),
+    )
+
+
+def results_output(command: Command) -> Command:
+    formats = click.Choice(["trn", "kaldi", "ctm", "mlf", "json", "textgrid"])
+    return _stacked(
+        command,
+        click.option(
+            "-o", "--output", type=PATH, help="Where to write; by default standard output."
+        ),
+        click.option(
+            "--format", type=formats, help="Form of the results; textgrid writes a folder."
+        ),
     )
 
 
@@ -58,14 +130,16 @@ def settings(command: Command) -> Command:
 
 
 def config(command: Command) -> Command:
-    choice = click.option("-c", "--config", type=PATH, help="A preset, a TOML file or an HTK config.")
+    choice = click.option(
+        "-c", "--config", type=PATH, help="A preset, a TOML file or an HTK config."
+    )
     return _stacked(command, choice, settings)
 
 
 def workers(command: Command) -> Command:
     return _stacked(
         command,
-        click.option("-j", "--jobs", type=click.IntRange(1), help="Workers; by default one a core."),
+        jobs,
         click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler."),
     )
 
@@ -79,11 +153,18 @@ def read(paths: Sequence[str], reading: "Reading", side: str | None = None) -> "
     return utterances
 
 
-def configure(config: "str | Config | None", settings: Sequence[str], encoding: str | None) -> "Config":
+def configure(
+    config: "str | Config | None", settings: Sequence[str], encoding: str | None
+) -> "Config":
     from asrkit.api.settings import as_config
+
+    return as_config(config, parsed(settings), encoding)
+
+
+def parsed(settings: Sequence[str]) -> dict[str, Any]:
     from asrkit.config.loading import parse_setting
 
-    return as_config(config, dict(map(parse_setting, settings)), encoding)
+    return dict(map(parse_setting, settings))
 
 
 def check_results_path(output: str | None, format: str | None) -> None:

@@ -11,15 +11,37 @@ from asrkit.cli import options
 @click.command("score")
 @click.argument("ref", type=options.PATH)
 @click.argument("hyp", type=options.PATH)
-@click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead of tables.")
+@options.as_json
 @click.option("--html", type=options.PATH, help="Also write a self-contained page.")
 @click.option("--csv", type=options.PATH, help="Also write the tables for a spreadsheet.")
 @click.option("--aligned", is_flag=True, help="Show each utterance's aligned words.")
-@click.option("--by", metavar="COLUMN", multiple=True, help="Counts by a manifest column, or by `word`.")
-@click.option("--confusions", metavar="N", type=click.IntRange(0), default=0, help="List the N most confused pairs.")
-@click.option("--matrix", "sets", metavar="SET", multiple=True, help="Confusion matrix of all, a-set, e-set, nasal-glide, or words between commas.")
-@click.option("--against", metavar="HYP2", type=options.PATH, help="Test the difference from another system.")
-@click.option("--alignment", type=click.Choice(["sclite", "hresults", "hresults-nist"]), default="sclite", show_default=True, help="Whose costs and ties.")
+@click.option(
+    "--by", metavar="COLUMN", multiple=True, help="Counts by a manifest column, or by `word`."
+)
+@click.option(
+    "--confusions",
+    metavar="N",
+    type=click.IntRange(0),
+    default=0,
+    help="List the N most confused pairs.",
+)
+@click.option(
+    "--matrix",
+    "sets",
+    metavar="SET",
+    multiple=True,
+    help="Confusion matrix of all, a-set, e-set, nasal-glide, or words between commas.",
+)
+@click.option(
+    "--against", metavar="HYP2", type=options.PATH, help="Test the difference from another system."
+)
+@click.option(
+    "--alignment",
+    type=click.Choice(["sclite", "hresults", "hresults-nist"]),
+    default="sclite",
+    show_default=True,
+    help="Whose costs and ties.",
+)
 @click.option("--case-sensitive", is_flag=True, help="Do not fold case.")
 @click.option("--ignore", metavar="WORD", multiple=True, help="Leave a word out; repeatable.")
 @click.option("--map", "maps", metavar="OLD=NEW", multiple=True, help="Rewrite a word; repeatable.")

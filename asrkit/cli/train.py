@@ -8,12 +8,29 @@ from asrkit.cli import options
 
 @click.command("train")
 @options.data
-@click.option("-o", "--output", required=True, type=options.PATH, help="The model file to write.")
+@options.model_output
 @options.config
+@options.lexicon
+@click.option(
+    "--init",
+    type=options.PATH,
+    metavar="MODEL",
+    help="Go on from this model, with its config unless -c is given.",
+)
+@click.option(
+    "--validate",
+    type=options.PATH,
+    metavar="DATA",
+    help="Report the accuracy on this at each iteration.",
+)
 @options.reading
 @options.workers
-def command(data: list[str], config: str | None, settings: list[str], reading: Any, **rest: Any) -> None:
+def command(
+    data: list[str], settings: list[str], validate: str | None, reading: Any, **rest: Any
+) -> None:
     """Train a model on recordings and their transcripts.
+
+    A run that was killed resumes when it is given the same data, config and output.
 
     \b
     Example:
@@ -21,6 +38,13 @@ def command(data: list[str], config: str | None, settings: list[str], reading: A
     """
     from asrkit import train
 
-    chosen = options.configure(config, settings, reading.encoding)
-    model = train(options.read(data, reading, "train"), config=chosen, **rest)
+    utterances = options.read(data, reading, "train")
+    held_out = options.read([validate], reading, "test") if validate else None
+    model = train(
+        utterances,
+        settings=options.parsed(settings),
+        validate=held_out,
+        encoding=reading.encoding,
+        **rest,
+    )
     log.info("%s: a model of %d words", rest["output"], len(model.words))

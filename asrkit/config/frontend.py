@@ -22,7 +22,9 @@ class Analysis(Section):
         Literal["fft", "lp", "fir", "multiwindow"],
         about("Source of the spectrum; `fir` filters in the time domain."),
     ] = "fft"
-    bank: Annotated[Bank, about("Filter bank; `none` is linear prediction on the waveform.")] = "mel"
+    bank: Annotated[Bank, about("Filter bank; `none` is linear prediction on the waveform.")] = (
+        "mel"
+    )
     output: Annotated[Output, about("What is written for each frame.")] = "cepstra"
     all_pole: Annotated[bool, about("Fit an all-pole model to the bank's outputs: PLP.")] = False
     window: Annotated[Window, about("Shape of the window.")] = "hamming"
@@ -70,16 +72,43 @@ class Analysis(Section):
 class Endpoints(Section):
     """How `segment`, `listen`, long recordings and `trim` find speech, in 10 ms frames."""
 
-    detector: Annotated[Literal["adaptive", "thesis"], about("Track the noise, or fix it as Yuan does.")] = "adaptive"
+    detector: Annotated[
+        Literal["adaptive", "thesis"], about("Track the noise, or fix it as Yuan does.")
+    ] = "adaptive"
     begin_frames: Annotated[int, about("Loud frames in a row that start speech.", ge=1, le=100)] = 4
-    longest_s: Annotated[float, about("Longer speech is cut at a quiet moment.", ge=1, le=3600)] = 15.0
-    threshold_db: Annotated[float, about("Adaptive: speech starts this far above the noise.", gt=0, le=60)] = 8.0
+    longest_s: Annotated[float, about("Longer speech is cut at a quiet moment.", ge=1, le=3600)] = (
+        15.0
+    )
+    threshold_db: Annotated[
+        float, about("Adaptive: speech starts this far above the noise.", gt=0, le=60)
+    ] = 8.0
     pause_s: Annotated[float, about("Adaptive: quiet that ends an utterance.", gt=0, le=60)] = 0.4
     margin_s: Annotated[float, about("Adaptive: kept on each side.", ge=0, le=10)] = 0.25
-    noise_frames: Annotated[int, about("Thesis: first frames that give the noise, for subtraction too.", ge=1, le=250)] = 7
+    noise_frames: Annotated[
+        int, about("Thesis: first frames that give the noise, for subtraction too.", ge=1, le=250)
+    ] = 7
     begin_ratio: Annotated[float, about("Thesis: starting energy over the noise's.", gt=0)] = 2.0
     end_ratio: Annotated[float, about("Thesis: ending energy over the noise's.", gt=0)] = 12.0
-    end_frames: Annotated[int, about("Thesis: quiet frames in a row that end speech.", ge=1, le=6000)] = 20
+    end_frames: Annotated[
+        int, about("Thesis: quiet frames in a row that end speech.", ge=1, le=6000)
+    ] = 20
+
+
+class FixedPoint(Section):
+    """The arithmetic of `--fixed-point` and of the C export."""
+
+    features: Annotated[bool, about("Train on the fixed-point front end's features.")] = False
+    magnitude: Annotated[
+        Literal["root", "max", "table", "alpha-beta"],
+        about("|x| as an exact root, the larger part, an interpolated table, or max + min/4."),
+    ] = "table"
+    fft_scaling: Annotated[
+        Literal["as-needed", "every-stage"], about("When a stage of the FFT halves its outputs.")
+    ] = "as-needed"
+    log_add_threshold: Annotated[
+        float,
+        about("Gaussians further apart than this, in log likelihood, are not added.", ge=0, le=10),
+    ] = 4.0
 
 
 class Frontend(Analysis):
@@ -107,10 +136,15 @@ class Frontend(Analysis):
         Literal["none", "half-wave", "full-wave", "over"],
         about("Spectral subtraction: of the first frames' noise, or `over` for tracked noise."),
     ] = "none"
-    subtraction_floor: Annotated[float, about("Least power left, as a share of the noise.", ge=0, le=1)] = 0.1
-    over_subtraction: Annotated[float, about("Times the tracked noise that `over` takes.", gt=0, le=20)] = 1.5
+    subtraction_floor: Annotated[
+        float, about("Least power left, as a share of the noise.", ge=0, le=1)
+    ] = 0.1
+    over_subtraction: Annotated[
+        float, about("Times the tracked noise that `over` takes.", gt=0, le=20)
+    ] = 1.5
     trim: Annotated[bool, about("Keep only the frames between the end points.")] = False
     endpoints: Endpoints = Endpoints()
+    fixed_point: FixedPoint = FixedPoint()
     energy_range_db: Annotated[
         float | None, about("HTK's ENORMALISE: energy relative to the peak, floored this far down.")
     ] = None

@@ -16,8 +16,10 @@ class Normalization(Section):
     """The model's own removal of channel and speaker offsets from the static features."""
 
     over: Annotated[
-        Literal["speaker", "utterance", "none"],
-        about("Speech that gives the mean; `speaker` uses the utterance where there is no label."),
+        Literal["speaker", "utterance", "causal", "none"],
+        about(
+            "Speech that gives the mean. `speaker` falls back to the utterance; `causal` is a running mean."
+        ),
     ] = "speaker"
     prior_s: Annotated[
         float, about("Seconds of speech that the training mean counts for.", ge=0, le=1e6)
@@ -27,7 +29,7 @@ class Normalization(Section):
     ] = 30.0
     both_views: Annotated[
         bool, about("Also train on each utterance as if it had no speaker label.")
-    ] = True
+    ] = False
 
 
 class WordSize(Section):
@@ -45,16 +47,16 @@ class ModelShape(Section):
     words: Annotated[
         dict[str, WordSize], about("`states` and `mixtures` of single words, by word.")
     ] = msgspec.field(default_factory=dict)
-    state_ms: Annotated[float, about("Speech for each automatic state.", ge=1, le=1000)] = 35.0
+    state_ms: Annotated[float, about("Speech for each automatic state.", ge=1, le=1000)] = 30.0
     gaussian_frames: Annotated[
         float, about("A state with n frames gets sqrt(n / this) automatic Gaussians.", ge=1)
-    ] = 30.0
+    ] = 40.0
     max_mixtures: Annotated[Mixtures, about("Most automatic Gaussians in a state.")] = 16
     skips: Annotated[bool, about("Let a word's path skip one state.")] = False
     silence: Annotated[bool, about("Model optional silence at both ends.")] = True
     silence_states: Annotated[States, about("States of the silence model.")] = 3
     pause: Annotated[bool, about("Model an optional pause between words.")] = True
-    phone_states: Annotated[States, about("States a phone, with `--lexicon`.")] = 3
+    phone_states: Annotated[States, about("States a phone, with `--lexicon`.")] = 4
     context: Annotated[
         Literal["none", "triphone", "word"],
         about("What a phone's states may depend on: nothing, its neighbours, or its word too."),
@@ -62,11 +64,12 @@ class ModelShape(Section):
     leaf_frames: Annotated[float, about("Fewest frames for a tied state.", ge=1)] = 50.0
     lda: Annotated[
         Annotated[int, msgspec.Meta(ge=1, le=200)] | None,
-        about("Project spliced frames to this many columns by LDA and MLLT."),
-    ] = None
-    splice: Annotated[int, about("Frames spliced on each side for `lda`.", ge=0, le=15)] = 4
+        about("Columns that LDA and MLLT make of the spliced statics, given 150 s of data."),
+    ] = 40
+    splice: Annotated[int, about("Frames spliced on each side for `lda`.", ge=0, le=15)] = 5
     emission: Annotated[
-        Literal["gaussian", "discrete", "tied"], about("Diagonal mixtures, codebooks, or tied mixtures.")
+        Literal["gaussian", "discrete", "tied"],
+        about("Diagonal mixtures, codebooks, or tied mixtures."),
     ] = "gaussian"
     codewords: Annotated[int, about("Entries in each stream's codebook.", ge=2, le=4096)] = 256
     covariance: Annotated[Literal["full", "diagonal"], about("Of the tied Gaussians.")] = "full"
@@ -75,7 +78,8 @@ class ModelShape(Section):
         Literal["none", "poisson", "gamma", "gaussian"], about("Explicit state durations.")
     ] = "none"
     longest_stay: Annotated[
-        int, about("Frames up to which durations are explicit; a geometric tail follows.", ge=2, le=200)
+        int,
+        about("Frames up to which durations are explicit; a geometric tail follows.", ge=2, le=200),
     ] = 12
 
 
@@ -89,23 +93,30 @@ class Training(Section):
     final_iterations: Annotated[int, about("Iterations after the last one.", ge=1, le=1000)] = 4
     variance_floor: Annotated[
         float, about("Least variance, as a share of the global variance.", gt=0, le=10)
-    ] = 0.01
+    ] = 0.1
     variance_smoothing: Annotated[
         float, about("Frames that the pooled variance counts for in each Gaussian.", ge=0, le=1e9)
     ] = 30.0
     codeword_smoothing: Annotated[
         float, about("Frames that neighbouring codewords count for in each state.", ge=0, le=1e9)
     ] = 200.0
-    speaker_adaptive: Annotated[bool, about("Also train densities for `--adapt`, on fMLLR features.")] = False
+    speaker_adaptive: Annotated[
+        bool, about("Also train densities for `--adapt`, on fMLLR features.")
+    ] = False
     mmi_iterations: Annotated[int, about("Discriminative iterations at the end.", ge=0, le=100)] = 0
     mmi_scale: Annotated[float, about("Scale of log probabilities in MMI.", gt=0, le=1)] = 0.05
-    mmi_smoothing: Annotated[float, about("Frames that hold each Gaussian back in MMI.", ge=1, le=1e9)] = 20.0
+    mmi_smoothing: Annotated[
+        float, about("Frames that hold each Gaussian back in MMI.", ge=1, le=1e9)
+    ] = 20.0
     transition_floor: Annotated[float, about("Least probability of an arc.", ge=0, le=0.1)] = 0.001
     penalty: Annotated[
         float | None, about("Log probability added a word; by default tuned on held-out speakers.")
     ] = None
     rehearse: Annotated[
-        bool, about("First train without some speakers, to tune the penalty and the confidences on them.")
+        bool,
+        about(
+            "First train without some speakers, to tune the penalty and the confidences on them."
+        ),
     ] = True
     reject_loss: Annotated[
         float, about("Share of the right held-out words that `--reject` may lose.", ge=0, le=1)
@@ -118,17 +129,23 @@ class Augmentation(Section):
     """Corrupted copies that training adds. They need audio, not stored features."""
 
     speeds: Annotated[
-        tuple[Annotated[float, msgspec.Meta(ge=0.5, le=2)], ...], about("A copy at each of these speeds.")
+        tuple[Annotated[float, msgspec.Meta(ge=0.5, le=2)], ...],
+        about("A copy at each of these speeds."),
     ] = ()
     noisy_copies: Annotated[int, about("Copies with noise.", ge=0, le=100)] = 0
     noises: Annotated[
-        tuple[str, ...], about("Drawn from for each copy: white, pink, babble, varied, or audio files.")
+        tuple[str, ...],
+        about("Drawn from for each copy: white, pink, babble, varied, or audio files."),
     ] = ("varied",)
-    lowest_snr_db: Annotated[float, about("Each copy's SNR is drawn from here...", ge=-30, le=100)] = 0.0
+    lowest_snr_db: Annotated[
+        float, about("Each copy's SNR is drawn from here...", ge=-30, le=100)
+    ] = 0.0
     highest_snr_db: Annotated[float, about("...to here.", ge=-30, le=100)] = 25.0
     rooms: Annotated[tuple[str, ...], about("Room responses: varied, or audio files.")] = ()
     room_share: Annotated[float, about("Share of the noisy copies in a room.", ge=0, le=1)] = 0.3
-    noise_only_share: Annotated[float, about("Clips of the noise alone, for each noisy copy.", ge=0, le=1)] = 0.15
+    noise_only_share: Annotated[
+        float, about("Clips of the noise alone, for each noisy copy.", ge=0, le=1)
+    ] = 0.15
     pad_s: Annotated[float, about("Most noise added before and after.", ge=0, le=10)] = 0.3
 
 
@@ -136,8 +153,12 @@ class Adaptation(Section):
     """`recognize --adapt` and `adapt`."""
 
     passes: Annotated[int, about("Times that fMLLR is estimated.", ge=1, le=20)] = 3
-    fmllr_prior_frames: Annotated[float, about("Frames that pull fMLLR and MLLR to no change.", ge=1, le=1e9)] = 200.0
-    map_prior_frames: Annotated[float, about("Frames that each old mean counts for in MAP.", gt=0, le=1e9)] = 10.0
+    fmllr_prior_frames: Annotated[
+        float, about("Frames that pull fMLLR and MLLR to no change.", ge=1, le=1e9)
+    ] = 200.0
+    map_prior_frames: Annotated[
+        float, about("Frames that each old mean counts for in MAP.", gt=0, le=1e9)
+    ] = 10.0
 
 
 class Files(Section):

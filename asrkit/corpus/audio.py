@@ -30,15 +30,25 @@ def sample_blocks(utterance: Utterance, rate: int, warnings: list[Problem]) -> I
     try:
         with _open(utterance) as sound:
             blocks = (to_mono(block, utterance) for block in _cut(sound, utterance, warnings))
-            if sound.rate < min(rate, 16000):  # no front end looks above 8 kHz by default
-                cause = f"its {sound.rate} Hz audio has less bandwidth than {rate} Hz models expect"
-                remedy = f"For the best accuracy, train with --set frontend.sample_rate={sound.rate}"
-                warnings.append(Problem(where(utterance), cause, remedy))
+            warnings += bandwidth_warnings(utterance, sound.rate, rate)
             yield from blocks if sound.rate == rate else resampled(blocks, sound.rate, rate)
     except AsrkitError as error:
         file, cause, remedy = error.problems[0]
         named = file if utterance._origin in ("", file) else f"{where(utterance)}: {file}"
         raise AsrkitError(named, cause, remedy) from error
+
+
+def bandwidth_warnings(utterance: Utterance, rate: int, model_rate: int) -> list[Problem]:
+    if rate >= min(model_rate, 16000):  # by default no front end looks above 8 kHz
+        return []
+    cause = f"its {rate} Hz audio has less bandwidth than a model at {model_rate} Hz expects"
+    return [
+        Problem(
+            where(utterance),
+            cause,
+            f"For the best accuracy, train with --set frontend.sample_rate={rate}",
+        )
+    ]
 
 
 def resampled(blocks: Iterator[Floats], rate: float, new_rate: int) -> Iterator[Floats]:
@@ -62,7 +72,7 @@ def commonest_rate(utterances: Sequence[Utterance]) -> int:
     """Judged from an even sample in order of id, so that the order of the input is of no account."""
     ordered = sorted(utterances, key=lambda utterance: utterance.id)
     rates: Counter[int] = Counter()
-    for stride in (-(-len(ordered) // _RATE_SAMPLE), 1):
+    for stride in (len(ordered) // _RATE_SAMPLE + 1, 1):
         for utterance in ordered[::stride]:
             with suppress(AsrkitError):  # reported when the file is read
                 rates[header(utterance)[0]] += 1
@@ -76,7 +86,9 @@ def to_unit_scale(samples: object, name: str) -> Floats:
     array = np.asarray(samples)
     if array.dtype.kind not in "fiu" or array.ndim not in (1, 2):
         cause = f"audio of type {array.dtype} and shape {array.shape} is not a signal"
-        raise AsrkitError(name, cause, "Give a path, or numbers as (samples,) or (samples, channels)")
+        raise AsrkitError(
+            name, cause, "Give a path, or numbers as (samples,) or (samples, channels)"
+        )
     if array.dtype.kind != "f":  # 64-bit integers come from Python lists of 16-bit values
         half = FULL_SCALE if array.itemsize == 8 else 2.0 ** (8 * array.itemsize - 1)
         array = array / half - (array.dtype.kind == "u")

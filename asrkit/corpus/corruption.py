@@ -38,12 +38,16 @@ class Corruption:
         if self.room and len(samples):
             response = noises.room_response(self.room, rate, rng)
             size = 1 << (len(samples) + len(response)).bit_length()
-            heard = np.fft.irfft(np.fft.rfft(samples, size) * np.fft.rfft(response, size))[: len(samples)]
+            heard = np.fft.irfft(np.fft.rfft(samples, size) * np.fft.rfft(response, size))[
+                : len(samples)
+            ]
             samples = heard * np.sqrt(level / max(speech_power(heard, rate), 1e-20))
         if self.noise and len(samples):
             noise = noises.noise(self.noise, len(samples), rate, rng, self.talkers)
             power = level / 10 ** (self.snr_db / 10)
-            samples = samples * self.keep_speech + (noise - noise.mean()) * np.sqrt(power / max(noise.var(), 1e-20))
+            samples = samples * self.keep_speech + (noise - noise.mean()) * np.sqrt(
+                power / max(noise.var(), 1e-20)
+            )
         return (samples * 10 ** (self.gain_db / 20)).astype(np.float32)
 
 

@@ -28,7 +28,11 @@ def parse_dictionary(
         while len(phones) > 1 and re.fullmatch(r"\d+[.,]\d+(e-?\d+)?|1", phones[0]):
             phones = phones[1:]
         if not 0 < len(phones) <= _LONGEST:
-            problems.append(Problem(origin, f"{word!r} has no usable pronunciation", "Write `word phone phone ...`"))
+            problems.append(
+                Problem(
+                    origin, f"{word!r} has no usable pronunciation", "Write `word phone phone ...`"
+                )
+            )
         entries.append((unescape(re.sub(r"(?<=.)\(\d+\)$", "", word)), phones))
     refuse(problems)
     if not entries:

@@ -17,12 +17,16 @@ _VOICES = 6
 _BABBLE_S = 20
 
 
-def noise(kind: str, length: int, rate: int, rng: np.random.Generator, talkers: tuple[Utterance, ...]) -> Floats:
+def noise(
+    kind: str, length: int, rate: int, rng: np.random.Generator, talkers: tuple[Utterance, ...]
+) -> Floats:
     """`kind` is one of `MADE_UP` or a file. `talkers` make the babble."""
     if kind == "white":
         return rng.standard_normal(length)
     if kind == "pink":
-        return _shaped(length, rate, rng, np.array([20.0, rate]), np.array([0, -10 * np.log10(rate / 20)]))
+        return _shaped(
+            length, rate, rng, np.array([20.0, rate]), np.array([0, -10 * np.log10(rate / 20)])
+        )
     if kind == "varied":
         return _varied(length, rate, rng)
     track = _babble(talkers, rate) if kind == "babble" else recording(kind, rate)

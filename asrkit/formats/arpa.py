@@ -24,7 +24,9 @@ def parse_arpa(text: str, path: PathLike, respell: Callable[[str], str] = str) -
         if section := re.fullmatch(r"\\(\d{1,3})-grams:|ngram\s+(\d{1,3})\s*=\s*(\d{1,18})", line):
             order = int(section[1] or 0)
             if max(order, int(section[2] or 0)) > 2 and int(section[3] or 0):
-                raise AsrkitError(origin, "only unigrams and bigrams are supported", "Build it with order 2")
+                raise AsrkitError(
+                    origin, "only unigrams and bigrams are supported", "Build it with order 2"
+                )
             continue
         cells = line.split()
         try:
@@ -34,13 +36,18 @@ def parse_arpa(text: str, path: PathLike, respell: Callable[[str], str] = str) -
         except ValueError:
             remedy = "Write `log10-probability words [back-off]`"
             raise AsrkitError(origin, f"is not a {order or 'n'}-gram", remedy) from None
-        words = [cell.lower() if cell in ("<S>", "</S>") else respell(cell) for cell in cells[1 : order + 1]]
+        words = [
+            cell.lower() if cell in ("<S>", "</S>") else respell(cell)
+            for cell in cells[1 : order + 1]
+        ]
         if order == 1:
             model.unigrams[words[0]], model.backoffs[words[0]] = numbers[0], sum(numbers[1:])
         else:
             model.bigrams[words[0], words[1]] = numbers[0]
         if len(model.unigrams) + len(model.bigrams) > limits.GRAMMAR_LINKS:
-            raise AsrkitError(path, f"passes the limit of {limits.GRAMMAR_LINKS:,} n-grams", "Prune it")
+            raise AsrkitError(
+                path, f"passes the limit of {limits.GRAMMAR_LINKS:,} n-grams", "Prune it"
+            )
     raise AsrkitError(path, "is cut off before `\\end\\`", "Copy it again")
 
 

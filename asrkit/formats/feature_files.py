@@ -45,7 +45,15 @@ class ForeignFeatures:
                 features = matrix.features.astype(np.float32)
         except OSError as error:
             raise unreadable(self.path, error) from error
-        except (ValueError, struct.error, EOFError, SyntaxError, TypeError, OverflowError, tokenize.TokenError) as error:
+        except (
+            ValueError,
+            struct.error,
+            EOFError,
+            SyntaxError,
+            TypeError,
+            OverflowError,
+            tokenize.TokenError,
+        ) as error:
             cause = f"cannot be read as {self.format} features ({error})"
             raise AsrkitError(self.path, cause, "Write it again") from error
         if self.frames:

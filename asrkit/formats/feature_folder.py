@@ -26,16 +26,25 @@ _SUFFIXES = {"htk": ".htk", "spro": ".spf", "npy": ".npy"}
 _KALDI_LISTS = ("feats.scp", "text", "utt2spk")
 
 
-def finish(folder: Path, utterances: Sequence[Utterance], config: Config, storage: str, workers: Workers) -> None:
+def finish(
+    folder: Path, utterances: Sequence[Utterance], config: Config, storage: str, workers: Workers
+) -> None:
     """Move the features into `folder` and index them. What it held goes only after that."""
     frontend, staging = pipeline(config.frontend), folder / STAGING
     entries = [_entry(utterance) for utterance in utterances]
     if storage == NATIVE:
         files = {_features(u).entry.file for u in utterances if _features(u).folder != str(folder)}
     else:
-        kind = kind_of(config.frontend) + "_C" * config.files.htk_compressed + "_K" * config.files.htk_checksum
+        kind = (
+            kind_of(config.frontend)
+            + "_C" * config.files.htk_compressed
+            + "_K" * config.files.htk_checksum
+        )
         places = write_foreign(staging, utterances, storage, kind, frontend.step_s, workers, folder)
-        entries = [msgspec.structs.replace(e, file=f, offset=o) for e, (f, o) in zip(entries, places, strict=True)]
+        entries = [
+            msgspec.structs.replace(e, file=f, offset=o)
+            for e, (f, o) in zip(entries, places, strict=True)
+        ]
         files = {entry.file for entry in entries} | set(_KALDI_LISTS if storage == "kaldi" else ())
     index = Index(feature_index.VERSION, storage, config.frontend, frontend.columns, entries)
     feature_index.write_index(index, staging / NAME)
@@ -58,13 +67,25 @@ def earlier(folder: Path) -> list[Entry]:
 
 
 def write_foreign(
-    folder: Path, utterances: Sequence[Utterance], format: str, kind: str, step_s: float, workers: Workers, home: Path
+    folder: Path,
+    utterances: Sequence[Utterance],
+    format: str,
+    kind: str,
+    step_s: float,
+    workers: Workers,
+    home: Path,
 ) -> list[tuple[str, int]]:
     """Each utterance's file and offset. Kaldi's list names `home` as the archive's folder."""
     if format != "kaldi":
         names = _distinct_names((u.id for u in utterances), _SUFFIXES[format])
         jobs = batches(list(zip(names, utterances, strict=True)), 64)
-        list(track(workers.map(_write_files, (folder, format, kind, step_s), jobs), "Writing", len(jobs)))
+        list(
+            track(
+                workers.map(_write_files, (folder, format, kind, step_s), jobs),
+                "Writing",
+                len(jobs),
+            )
+        )
         return [(name, 0) for name in names]
     keys = ["_".join(utterance.id.split()) for utterance in utterances]
     order = sorted(range(len(keys)), key=keys.__getitem__)  # Kaldi wants its lists sorted

@@ -65,7 +65,9 @@ class OwnFeatures:
             except (OSError, ValueError, OverflowError) as error:
                 raise unreadable(path, error) from error
         if features.shape != (entry.frames, self.width) or not np.isfinite(features).all():
-            raise AsrkitError(path, f"the features of {entry.id} are cut off or damaged", "Extract again")
+            raise AsrkitError(
+                path, f"the features of {entry.id} are cut off or damaged", "Extract again"
+            )
         return features
 
 
@@ -79,7 +81,10 @@ def read_index(path: PathLike) -> Index:
         index = msgspec.json.decode(content, type=Index)
         if not (index.columns and index.frontend.sample_rate):
             raise ValueError("it names no columns or no sample rate")
-        if any(e.file.startswith(".") or PurePosixPath(e.file).name != e.file or "\\" in e.file for e in index.utterances):
+        if any(
+            e.file.startswith(".") or PurePosixPath(e.file).name != e.file or "\\" in e.file
+            for e in index.utterances
+        ):
             raise ValueError("it names a file outside its folder")
     except (msgspec.MsgspecError, ValueError, RecursionError) as error:
         raise AsrkitError(path, f"is damaged ({error})", "Extract again") from error

@@ -23,7 +23,9 @@ def read_sphinx(fileids: Path, encoding: str | None) -> list[Utterance]:
         name = PurePosixPath(line.replace("\\", "/"))
         paths = (os.path.normpath(f"{home / name}{s}") for home in homes for s in _SPHINX_SUFFIXES)
         audio = next(filter(os.path.exists, paths), f"{homes[0] / name}.wav")
-        utterances.append(Utterance(name.name, audio, speaker=name.parent.name or None, _origin=origin))
+        utterances.append(
+            Utterance(name.name, audio, speaker=name.parent.name or None, _origin=origin)
+        )
     transcription = fileids.with_suffix(".transcription")
     if not transcription.exists():
         return utterances

@@ -37,7 +37,9 @@ def read_folder(folder: Path, pattern: str | None, encoding: str | None) -> list
     if pattern or not unlabelled or len(words) < 2 or any(len(part) < 2 for part in parts):
         return utterances
     log.info("%s: taking the words from the folders' names: %s", folder, some(words))
-    return [Utterance("", file, part[0], _origin=file) for file, part in zip(files, parts, strict=True)]
+    return [
+        Utterance("", file, part[0], _origin=file) for file, part in zip(files, parts, strict=True)
+    ]
 
 
 def labelled(files: list[str], pattern: str | None, encoding: str | None) -> list[Utterance]:
@@ -73,7 +75,9 @@ def _compile(pattern: str) -> re.Pattern[str]:
         return re.compile(f"/{expression}$")
     except re.error as error:
         remedy = "Write it as in '{text}_{speaker}_{}'"
-        raise AsrkitError("--pattern", f"{pattern!r} cannot be used: {error.msg}", remedy) from error
+        raise AsrkitError(
+            "--pattern", f"{pattern!r} cannot be used: {error.msg}", remedy
+        ) from error
 
 
 def _text_beside(file: str, encoding: str | None) -> str | None:

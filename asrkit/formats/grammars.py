@@ -56,7 +56,9 @@ def parse_grammar(text: str, path: PathLike, vocabulary: Collection[str]) -> Net
         return _Expansion(_parsed(_JSGF, text, path), path).network
     if re.search(r"^[ \t]*(I|NODE)=\d", text, re.M):
         return parse_slf(text, path)
-    if text.lstrip().startswith(("(", "$", "/*")) and any(re.search("[()]", token) for token in odd):
+    if text.lstrip().startswith(("(", "$", "/*")) and any(
+        re.search("[()]", token) for token in odd
+    ):
         return _Expansion(_parsed(_HTK, text, path), path).network
     return _sentences(text, path)
 
@@ -89,16 +91,22 @@ def _parser(syntax: str) -> lark.Lark:
 def _parsed(syntax: str, text: str, path: PathLike) -> lark.ParseTree:
     name = "JSGF" if syntax is _JSGF else "HTK's EBNF"
     if len(text) > _LONGEST_RULES:
-        raise AsrkitError(path, f"passes the limit of {_LONGEST_RULES:,} characters", "List the sentences instead")
+        raise AsrkitError(
+            path, f"passes the limit of {_LONGEST_RULES:,} characters", "List the sentences instead"
+        )
     for feature, mark in (("<< >>", r"<<"), ("import", r"(?m)^\s*import\s*<")):
         if re.search(mark, text):
-            raise AsrkitError(path, f"{name}'s `{feature}` is not supported", "Write the rules out in full")
+            raise AsrkitError(
+                path, f"{name}'s `{feature}` is not supported", "Write the rules out in full"
+            )
     try:
         return _parser(syntax).parse(text)
     except lark.UnexpectedInput as error:
         found = getattr(error, "token", None) or getattr(error, "char", "") or "the end"
         remedy = "Check the brackets, and the semicolon after each rule"
-        raise AsrkitError(f"{path}:{max(error.line, 1)}", f"{name} cannot have {str(found)!r} here", remedy) from None
+        raise AsrkitError(
+            f"{path}:{max(error.line, 1)}", f"{name} cannot have {str(found)!r} here", remedy
+        ) from None
 
 
 class _Expansion:
@@ -114,7 +122,9 @@ class _Expansion:
                 *public, name, body = child.children
                 assert isinstance(name, lark.Token) and isinstance(body, lark.Tree)
                 if name in self._rules:
-                    raise AsrkitError(f"{path}:{name.line}", f"{name} is defined twice", "Rename one")
+                    raise AsrkitError(
+                        f"{path}:{name.line}", f"{name} is defined twice", "Rename one"
+                    )
                 self._rules[name] = body
                 starts += [lark.Tree("reference", [name])] * len(public)
             elif isinstance(child, lark.Tree):
@@ -131,7 +141,9 @@ class _Expansion:
         self._steps += 1
         _check_size(max(self._steps // 3, len(self.network.links)), self._path)
         if depth > 3 * limits.GRAMMAR_NESTING:  # a level is a choice, a sequence and a bracket
-            raise AsrkitError(self._path, f"nests deeper than the limit of {limits.GRAMMAR_NESTING}", "Flatten it")
+            raise AsrkitError(
+                self._path, f"nests deeper than the limit of {limits.GRAMMAR_NESTING}", "Flatten it"
+            )
         network, parts, depth = self.network, tree.children, depth + 1
         if tree.data == "word":
             self._word(parts[0], source, target)
@@ -142,7 +154,12 @@ class _Expansion:
             for part, weight in zip(parts, weights, strict=True):
                 if weight:
                     share = math.log(weight / max(weights))
-                    self._lay(part, network.extend(source, weight=share) if share else source, target, depth)
+                    self._lay(
+                        part,
+                        network.extend(source, weight=share) if share else source,
+                        target,
+                        depth,
+                    )
         elif tree.data == "sequence":
             items = [part for part in parts if isinstance(part, lark.Tree)]
             stops = [source, *(network.junction() for _ in items[1:]), target]
@@ -173,7 +190,9 @@ class _Expansion:
             self.network.link(source, target)
         elif name in self._open:
             if self._open[name][1] != target:
-                raise AsrkitError(where, f"{name} refers to itself before its end", "Use a repeat instead")
+                raise AsrkitError(
+                    where, f"{name} refers to itself before its end", "Use a repeat instead"
+                )
             self.network.link(source, self._open[name][0])
         elif name in self._rules:
             self._open[name] = (self.network.extend(source), target)

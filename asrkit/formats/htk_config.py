@@ -49,7 +49,9 @@ _ONLY_AS = {  # what we cannot do, and the value that asks for none of it
     "ADDDITHER": 0.0,
     "WARPFREQ": 1.0,
     "CEPSCALE": 1.0,
-    **dict.fromkeys(("SIMPLEDIFFS", "V1COMPAT", "DOUBLEFFT", "USESILDET", "NATURALWRITEORDER"), False),
+    **dict.fromkeys(
+        ("SIMPLEDIFFS", "V1COMPAT", "DOUBLEFFT", "USESILDET", "NATURALWRITEORDER"), False
+    ),
     **dict.fromkeys(("CMEANDIR", "VARSCALEDIR", "VARSCALEFN", "MATTRANFN", "VQTABLE"), ""),
     "STEREOMODE": "",
 }
@@ -62,7 +64,9 @@ _LINE = re.compile(r"(?:\w+\s*:\s*)?(\w+)\s*=\s*(\S.*?)\s*")
 
 
 def is_htk_config(text: str) -> bool:
-    return bool(re.search(r"^[ \t]*(\w+[ \t]*:[ \t]*)?(TARGET|SOURCE)[A-Z]+[ \t]*=", text, re.M | re.I))
+    return bool(
+        re.search(r"^[ \t]*(\w+[ \t]*:[ \t]*)?(TARGET|SOURCE)[A-Z]+[ \t]*=", text, re.M | re.I)
+    )
 
 
 def parse_htk_config(text: str, path: object) -> Tree:
@@ -101,7 +105,12 @@ def parse_htk_config(text: str, path: object) -> Tree:
         "htk_compressed": htk["SAVECOMPRESSED"] or "C" in letters,
         "htk_checksum": htk["SAVEWITHCRC"] or "K" in letters,
     }
-    return {"frontend": frontend, "files": files, "normalization": {"over": "none"}}
+    return {
+        "frontend": frontend,
+        "files": files,
+        "normalization": {"over": "none"},
+        "model": {"lda": None},
+    }
 
 
 def _values(text: str, path: object) -> dict[str, Any]:
@@ -118,7 +127,13 @@ def _values(text: str, path: object) -> dict[str, Any]:
             try:
                 values[key] = _typed(written, values[key])
             except (ValueError, KeyError, OverflowError):
-                problems.append(Problem(origin, f"{key} cannot be {written!r}", "Give a number, or T or F for a switch"))
+                problems.append(
+                    Problem(
+                        origin,
+                        f"{key} cannot be {written!r}",
+                        "Give a number, or T or F for a switch",
+                    )
+                )
             if values[key] != _ONLY_AS.get(key, values[key]):
                 problems.append(Problem(origin, f"{key} is not supported", "Remove the line"))
         elif key not in _OF_NO_EFFECT:

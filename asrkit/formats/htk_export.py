@@ -18,7 +18,7 @@ def observed_kind(model: AcousticModel) -> str:
     return "USER" if model.projection else kind_of(model.config.frontend)
 
 
-def htk_files(model: AcousticModel) -> dict[str, str]:
+def htk_files(model: AcousticModel, isolated: bool) -> dict[str, str]:
     """Each file's text, by name. `hcopy.conf` is there only if HCopy can make the features."""
     lexicon, names = model.lexicon, _distinct(model.topology.names)
     pause = () if lexicon.pause is None else (lexicon.pause,)
@@ -27,7 +27,9 @@ def htk_files(model: AcousticModel) -> dict[str, str]:
     ]
     silence = None
     if lexicon.silence is not None:
-        silence = next(name for n in range(len(entries) + 1) if (name := "sil" + "_" * n) not in lexicon.words)
+        silence = next(
+            name for n in range(len(entries) + 1) if (name := "sil" + "_" * n) not in lexicon.words
+        )
         entries.append((silence, "[] ", [lexicon.silence]))
     entries.sort(key=lambda entry: entry[0].encode())
     files = {
@@ -37,7 +39,7 @@ def htk_files(model: AcousticModel) -> dict[str, str]:
             f"{htk_text.escape(word)} {output}{' '.join(names[unit] for unit in units)}\n"
             for word, output, units in entries
         ),
-        "network.slf": slf_text(list(lexicon.words), silence, looped=not model.isolated),
+        "network.slf": slf_text(list(lexicon.words), silence, looped=not isolated),
     }
     config = htk_config_text(model.config.frontend)
     if config and not (model.projection or model.normalizer.shifted.any()):
@@ -64,7 +66,9 @@ def _definitions(model: AcousticModel, names: list[str]) -> Iterator[str]:
     gaussians, size = model.gaussians, model.dimension
     yield f"~o\n<STREAMINFO> 1 {size}\n<VECSIZE> {size}<NULLD><{observed_kind(model)}><DIAGC>"
     yield f'~v "varFloor1"\n<VARIANCE> {size}\n{_row(gaussians.variance_floor)}'
-    shared = {density for density, uses in Counter(model.topology.density.tolist()).items() if uses > 1}
+    shared = {
+        density for density, uses in Counter(model.topology.density.tolist()).items() if uses > 1
+    }
     for density in sorted(shared):
         yield f'~s "state{density}"'
         yield from _state(gaussians, density)

@@ -53,7 +53,9 @@ def decode(content: bytes, path: PathLike) -> tuple[Floats, float, int]:
     compressed, checked = kind & QUALIFIERS["C"], kind & QUALIFIERS["K"]
     item = 2 if compressed else 4
     if kind_name(kind & 63) in ("WAVEFORM", "IREFC", "DISCRETE") and width == 2:
-        raise AsrkitError(path, f"HTK's kind {kind_name(kind)} is not read", "Convert it with HCopy")
+        raise AsrkitError(
+            path, f"HTK's kind {kind_name(kind)} is not read", "Convert it with HCopy"
+        )
     if frames <= 4 * bool(compressed) or step <= 0 or not width or width % item:
         remedy = "Write it big-endian, with NATURALWRITEORDER = F"
         raise AsrkitError(path, "is not an HTK parameter file", remedy)

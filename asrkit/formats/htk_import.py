@@ -16,11 +16,26 @@ from asrkit.formats.htk_config import kind_of
 from asrkit.formats.mmf_reader import MmfReader
 from asrkit.frontend.pipeline import pipeline
 
-SILENCE_WORDS = ("sil", "silence", "!sil", "<sil>", "<s>", "</s>", "sent-start", "sent-end", "!enter", "!exit")
+SILENCE_WORDS = (
+    "sil",
+    "silence",
+    "!sil",
+    "<sil>",
+    "<s>",
+    "</s>",
+    "sent-start",
+    "sent-end",
+    "!enter",
+    "!exit",
+)
 
 
 def imported(
-    mmf: MmfReader, config: Config, dictionary: Dictionary | None, aliases: Mapping[str, str], where: str
+    mmf: MmfReader,
+    config: Config,
+    dictionary: Dictionary | None,
+    aliases: Mapping[str, str],
+    where: str,
 ) -> AcousticModel:
     """`aliases` maps logical model names to physical ones, as a tied list does."""
     if not mmf.units:
@@ -29,7 +44,9 @@ def imported(
     config = _matched(config, mmf.kind, gaussians.means.shape[1], where)
     topology = Topology.of(list(mmf.units.values()))
     index = {name: i for i, name in enumerate(mmf.units)}
-    index |= {logical: index[physical] for logical, physical in aliases.items() if physical in index}
+    index |= {
+        logical: index[physical] for logical, physical in aliases.items() if physical in index
+    }
     return AcousticModel(
         config,
         Normalizer.untrained(pipeline(config.frontend), config.normalization),
@@ -48,27 +65,46 @@ def _matched(config: Config, kind: str | None, columns: int, where: str) -> Conf
     base, *letters = (kind or "USER").split("_")
     if base != "USER":
         deltas = sum(letter in letters for letter in "DAT")
-        frontend = replace(frontend, deltas=deltas, cmvn="utterance" if "Z" in letters else frontend.cmvn)
+        frontend = replace(
+            frontend, deltas=deltas, cmvn="utterance" if "Z" in letters else frontend.cmvn
+        )
     made, width = kind_of(frontend), len(pipeline(frontend).columns)
-    if width != columns or (base != "USER" and set(made.split("_")) != {base, *letters} - {"C", "K"}):
-        cause = f"its models take {columns} columns of {kind}, and the config gives {width} of {made}"
+    if width != columns or (
+        base != "USER" and set(made.split("_")) != {base, *letters} - {"C", "K"}
+    ):
+        cause = (
+            f"its models take {columns} columns of {kind}, and the config gives {width} of {made}"
+        )
         raise AsrkitError(where, cause, "Give the config that its features were made with")
     training = replace(config.training, variance_smoothing=0.0, transition_floor=0.0)  # as HERest
     normalization = replace(config.normalization, over="none")
     return replace(config, frontend=frontend, training=training, normalization=normalization)
 
 
-def _lexicon(dictionary: Dictionary | None, index: dict[str, int], topology: Topology, where: str) -> Lexicon:
+def _lexicon(
+    dictionary: Dictionary | None, index: dict[str, int], topology: Topology, where: str
+) -> Lexicon:
     pause = None
     if dictionary is None:
         pause = index["sp"] if index.get("sp") in topology.passable else None
         dictionary = {name: [(name,)] for name, unit in index.items() if unit != pause}
-    words = {word: tuple(_units(word, p, index, where) for p in ways) for word, ways in dictionary.items()}
-    quiet = [word for word, ways in words.items() if word.lower() in SILENCE_WORDS and len(ways[0]) == 1]
+    words = {
+        word: tuple(_units(word, p, index, where) for p in ways)
+        for word, ways in dictionary.items()
+    }
+    quiet = [
+        word for word, ways in words.items() if word.lower() in SILENCE_WORDS and len(ways[0]) == 1
+    ]
     silence = words[quiet[0]][0][0] if quiet else index.get("sil")
     if silence in topology.passable:
-        raise AsrkitError(where, "a silence model that can be skipped cannot be imported", "Remove its tee")
-    words = {w: ways for w, ways in words.items() if not all(set(p) <= topology.passable | {silence} for p in ways)}
+        raise AsrkitError(
+            where, "a silence model that can be skipped cannot be imported", "Remove its tee"
+        )
+    words = {
+        w: ways
+        for w, ways in words.items()
+        if not all(set(p) <= topology.passable | {silence} for p in ways)
+    }
     if not words:
         raise AsrkitError(where, "has no word but silence", "Check the dictionary")
     return Lexicon(words, silence, pause, silence_is_word=True)
@@ -79,9 +115,14 @@ def _units(word: str, phones: tuple[str, ...], index: dict[str, int], where: str
     if all(phone in index for phone in phones):
         return tuple(index[phone] for phone in phones)
     spoken = [phone for phone in phones if phone not in ("sp", "sil")]
-    names = [f"{c.left}-" * bool(c.left) + c.phone + f"+{c.right}" * bool(c.right) for c in contexts(word, spoken)]
+    names = [
+        f"{c.left}-" * bool(c.left) + c.phone + f"+{c.right}" * bool(c.right)
+        for c in contexts(word, spoken)
+    ]
     names += phones[len(spoken) :]
     if missing := [name for name in names if name not in index]:
         cause = f"{word!r} needs models that are not defined: {some(missing)}"
-        raise AsrkitError(where, cause, "Give the tied list with --models; cross-word contexts are not supported")
+        raise AsrkitError(
+            where, cause, "Give the tied list with --models; cross-word contexts are not supported"
+        )
     return tuple(index[name] for name in names)

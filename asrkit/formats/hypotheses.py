@@ -56,7 +56,9 @@ def record(result: Result) -> dict[str, Any]:
         "error": result.error,
     }
     timing = {"duration": result.duration, "words": timed(result.words, "word")}
-    return found | timing | {key: value for key, value in optional.items() if value not in (None, [])}
+    return (
+        found | timing | {key: value for key, value in optional.items() if value not in (None, [])}
+    )
 
 
 def textgrid(result: Result) -> str:

@@ -22,7 +22,9 @@ def read_kaldi(listing: Path, encoding: str | None) -> list[Utterance]:
     def table(name: str) -> list[tuple[str, str, str]]:
         path = listing.with_name(name)
         lines = numbered_lines(read_text(path, encoding), path) if path.exists() else ()
-        return [(origin, line.split()[0], "".join(line.split(None, 1)[1:])) for origin, line in lines]
+        return [
+            (origin, line.split()[0], "".join(line.split(None, 1)[1:])) for origin, line in lines
+        ]
 
     problems: list[Problem] = []
     utterances = []
@@ -42,7 +44,9 @@ def read_kaldi(listing: Path, encoding: str | None) -> list[Utterance]:
         replace(u, speaker=speaker, columns={"sex": sexes[speaker]} if speaker in sexes else {})
         for u, speaker in ((u, speakers.get(u.id)) for u in utterances)
     ]
-    return labelled + [Utterance(key, text=text, _origin=origin) for origin, key, text in table("text")]
+    return labelled + [
+        Utterance(key, text=text, _origin=origin) for origin, key, text in table("text")
+    ]
 
 
 def _source(utterance: Utterance, value: str, folder: Path) -> Utterance:
@@ -56,7 +60,9 @@ def _source(utterance: Utterance, value: str, folder: Path) -> Utterance:
     if archived := re.fullmatch(r"(.+):(\d{1,18})", value):
         from asrkit.formats.feature_files import ForeignFeatures
 
-        return replace(utterance, _stored=ForeignFeatures(found(archived[1]), "kaldi", int(archived[2])))
+        return replace(
+            utterance, _stored=ForeignFeatures(found(archived[1]), "kaldi", int(archived[2]))
+        )
     if not value:
         raise AsrkitError(utterance._origin, "names no audio", "Write `id path`")
     return replace(utterance, audio=found(value))

@@ -57,7 +57,9 @@ def _read(path: Path, reading: Reading) -> list[Utterance]:
     if suffix == ".ark":
         from asrkit.formats.feature_files import archive_entries
 
-        return [Utterance(key, _origin=str(path), _stored=f) for key, f in archive_entries(str(path))]
+        return [
+            Utterance(key, _origin=str(path), _stored=f) for key, f in archive_entries(str(path))
+        ]
     if suffix in FEATURE_SUFFIXES or is_audio(path):
         return folders.labelled([str(path)], reading.pattern, reading.encoding)
     try:
@@ -88,7 +90,9 @@ def _read_folder(folder: Path, reading: Reading) -> list[Utterance]:
     for name in ("wav.scp", "feats.scp"):
         if (folder / name).exists():
             return kaldi_data.read_kaldi(folder / name, reading.encoding)
-    lists = [] if reading.pattern else [p for p in sorted(folder.glob("*")) if _lists_audio(p, reading)]
+    lists = (
+        [] if reading.pattern else [p for p in sorted(folder.glob("*")) if _lists_audio(p, reading)]
+    )
     lists = lists or ([] if reading.pattern else sorted(folder.glob("etc/*.fileids")))
     if not lists:
         return folders.read_folder(folder, reading.pattern, reading.encoding)
@@ -133,7 +137,9 @@ def _joined(utterances: list[Utterance]) -> list[Utterance]:
     for i, u in enumerate(kept):
         if has_sound(u) and (given := transcripts.get(u.id)):
             columns = {**u.columns, **given.columns}
-            kept[i] = replace(u, text=given.text, speaker=given.speaker or u.speaker, columns=columns)
+            kept[i] = replace(
+                u, text=given.text, speaker=given.speaker or u.speaker, columns=columns
+            )
     return kept
 
 

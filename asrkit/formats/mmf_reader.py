@@ -16,9 +16,16 @@ from asrkit.formats.htk_features import BASE_KINDS
 
 _TOKEN = re.compile(r'<[^<>\s]*>|~[a-zA-Z]|"(?:\\.|[^"\\\n])*"|[^\s<]+|<')
 _UNSUPPORTED = {
-    **dict.fromkeys(("<FULLC>", "<INVCOVAR>", "<LLTC>", "<LLTCOVAR>", "<XFORMC>", "~i", "~c"), "full covariances"),
-    **dict.fromkeys(("<POISSOND>", "<GAMMAD>", "<GEND>", "<DURATION>", "~d"), "duration parameters"),
-    **dict.fromkeys(("<INPUTXFORM>", "<PARENTXFORM>", "<XFORM>", "~j", "~x", "~a", "~b", "~r"), "transforms"),
+    **dict.fromkeys(
+        ("<FULLC>", "<INVCOVAR>", "<LLTC>", "<LLTCOVAR>", "<XFORMC>", "~i", "~c"),
+        "full covariances",
+    ),
+    **dict.fromkeys(
+        ("<POISSOND>", "<GAMMAD>", "<GEND>", "<DURATION>", "~d"), "duration parameters"
+    ),
+    **dict.fromkeys(
+        ("<INPUTXFORM>", "<PARENTXFORM>", "<XFORM>", "~j", "~x", "~a", "~b", "~r"), "transforms"
+    ),
     **dict.fromkeys(("<SWEIGHTS>", "~w"), "stream weights"),
     "<TMIX>": "tied mixtures",
     "<DPROB>": "discrete densities",
@@ -40,7 +47,13 @@ class MmfReader:
 
     def read(self, text: str, path: PathLike) -> None:
         self._text, self._path, self._tokens, self._at = text, path, _TOKEN.findall(text), 0
-        parts = {"~s": self._state, "~m": self._gaussian, "~u": self._mean, "~v": self._variance, "~t": self._matrix}
+        parts = {
+            "~s": self._state,
+            "~m": self._gaussian,
+            "~u": self._mean,
+            "~v": self._variance,
+            "~t": self._matrix,
+        }
         while token := self._peek():
             if self._accept("~o"):
                 self._options()
@@ -57,7 +70,9 @@ class MmfReader:
 
     def gaussians(self) -> GaussianMixtures:
         weights = np.array([weight for mixture in self._densities for weight, _ in mixture])
-        means, variances = np.array([g for mixture in self._densities for _, g in mixture]).swapaxes(0, 1)
+        means, variances = np.array(
+            [g for mixture in self._densities for _, g in mixture]
+        ).swapaxes(0, 1)
         floor = self._macros.get(("~v", "varFloor1"), variances.min(0) / 100)
         first = offsets([len(mixture) for mixture in self._densities])
         return GaussianMixtures(first, weights, means.copy(), variances.copy(), floor)
@@ -81,8 +96,12 @@ class MmfReader:
         found = self._peek()
         cause = cause or (f"{_UNSUPPORTED[found]} ({found})" if found in _UNSUPPORTED else None)
         if cause:
-            return AsrkitError(where, f"{cause} cannot be imported", "Use one stream of diagonal Gaussians")
-        return AsrkitError(where, f"expected {wanted}, found {found[:40] or 'the end'}", "Give a whole text MMF")
+            return AsrkitError(
+                where, f"{cause} cannot be imported", "Use one stream of diagonal Gaussians"
+            )
+        return AsrkitError(
+            where, f"expected {wanted}, found {found[:40] or 'the end'}", "Give a whole text MMF"
+        )
 
     def _name(self) -> str:
         if not self._peek() or self._peek()[0] in "<~":

@@ -9,7 +9,16 @@ from asrkit.corpus.text import numbered_lines
 from asrkit.formats import htk_text
 from asrkit.search.network import Gap, Network
 
-_SHORT = {"NODE": "I", "LINK": "J", "WORD": "W", "START": "S", "END": "E", "language": "l", "NODES": "N", "LINKS": "L"}
+_SHORT = {
+    "NODE": "I",
+    "LINK": "J",
+    "WORD": "W",
+    "START": "S",
+    "END": "E",
+    "language": "l",
+    "NODES": "N",
+    "LINKS": "L",
+}
 
 
 def parse_slf(text: str, path: PathLike) -> Network:
@@ -23,7 +32,9 @@ def parse_slf(text: str, path: PathLike) -> Network:
         cells = (cell.partition("=") for cell in line.split())
         fields = {_SHORT.get(key, key): value for key, _, value in cells}
         if "SUBLAT" in fields or ("I" in fields and "L" in fields):
-            raise AsrkitError(origin, "sub-lattices are not supported", "Expand them with HBuild -x")
+            raise AsrkitError(
+                origin, "sub-lattices are not supported", "Expand them with HBuild -x"
+            )
         if "I" in fields:
             first = network.junction()
             nodes[fields["I"]] = (first, network.extend(first, _label(fields)))
@@ -32,17 +43,25 @@ def parse_slf(text: str, path: PathLike) -> Network:
         else:
             header |= fields
         if len(nodes) + len(links) > limits.GRAMMAR_LINKS:
-            raise AsrkitError(path, f"passes the limit of {limits.GRAMMAR_LINKS:,} links", "Prune it")
+            raise AsrkitError(
+                path, f"passes the limit of {limits.GRAMMAR_LINKS:,} links", "Prune it"
+            )
     if (header.get("N"), header.get("L")) != (str(len(nodes)), str(len(links))):
         cause = f"declares N={header.get('N')} L={header.get('L')}, but has {len(nodes)} and {len(links)}"
         raise AsrkitError(path, cause, "Copy or build it again")
     for origin, fields in links:
         try:
-            weight = _natural_log(float(fields.get("l", "nan")), float(header.get("base", math.e))) if "l" in fields else 0.0
+            weight = (
+                _natural_log(float(fields.get("l", "nan")), float(header.get("base", math.e)))
+                if "l" in fields
+                else 0.0
+            )
             network.link(nodes[fields["S"]][1], nodes[fields["E"]][0], _label(fields), weight)
         except (KeyError, ValueError) as error:
             remedy = "Write `J=n S=node E=node`, with a number for `l=`"
-            raise AsrkitError(origin, f"is not a link between known nodes ({error})", remedy) from error
+            raise AsrkitError(
+                origin, f"is not a link between known nodes ({error})", remedy
+            ) from error
     entered, left = ({fields[end] for _, fields in links} for end in "ES")
     for name, (first, last) in nodes.items():
         if name not in entered:

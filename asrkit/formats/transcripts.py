@@ -30,7 +30,9 @@ def parse_transcripts(text: str, path: PathLike) -> list[Utterance]:
         entries = _json(text, path)
     elif name.endswith(".ctm") or (lines and all(_is_ctm(line) for _, line in lines)):
         entries = _ctm(lines)
-    elif name != "text" and (name.endswith((".trn", ".transcription")) or 2 * bracketed > len(lines)):
+    elif name != "text" and (
+        name.endswith((".trn", ".transcription")) or 2 * bracketed > len(lines)
+    ):
         entries = _trn(lines)
     else:
         entries = ((origin, *[*line.split(None, 1), ""][:2]) for origin, line in lines)  # type: ignore[misc]

@@ -45,6 +45,10 @@ class Analyzer:
             self._channel_noise = power if config.power else np.sqrt(power)
         self._basis = cepstra.cosine_basis(len(bank.centres_hz), config.cepstra)
 
+    @property
+    def channel_floors(self) -> Floats:
+        return np.maximum(self._channel_noise, self._least)
+
     def _names(self) -> list[str]:
         config = self.config
         probe = np.cos(np.arange(self.length, dtype=np.float32) ** 2)
@@ -65,7 +69,9 @@ class Analyzer:
         padded = _extended(samples, before, after, self._shared.dialect == "spro")
         subtract = None if self._shared.subtraction == "none" else Subtractor(self._shared)
         blocks = [
-            self._measure(padded[first * self.step :][: (_BLOCK_FRAMES - 1) * self.step + span], subtract)
+            self._measure(
+                padded[first * self.step :][: (_BLOCK_FRAMES - 1) * self.step + span], subtract
+            )
             for first in range(0, count, _BLOCK_FRAMES)
         ]
         measured, energy = (np.concatenate(parts) for parts in zip(*blocks, strict=True))

@@ -35,7 +35,9 @@ class Detector:
         self._config = config
         self._adaptive = config.detector == "adaptive"
         if self._adaptive:
-            self._begin_ratio, self._end_ratio = (10 ** (config.threshold_db * share / 10) for share in (1, 0.6))
+            self._begin_ratio, self._end_ratio = (
+                10 ** (config.threshold_db * share / 10) for share in (1, 0.6)
+            )
             self._end_frames = max(1, round(config.pause_s / FRAME_S))
             self._margin = round(config.margin_s / FRAME_S)
         else:
@@ -60,7 +62,11 @@ class Detector:
         for energy in energies.tolist():
             if self._adaptive:
                 self._recent.append(energy)
-                self._floors.append(sum(self._recent) / len(self._recent) if len(self._recent) == _SMOOTHING else np.inf)
+                self._floors.append(
+                    sum(self._recent) / len(self._recent)
+                    if len(self._recent) == _SMOOTHING
+                    else np.inf
+                )
                 self._noise = min(self._floors)
             elif not self._judged:
                 self._floors.append(energy)
@@ -94,13 +100,19 @@ class Detector:
 
     def _count_quiet(self, quiet: bool) -> None:
         # A lone loud frame, as noise often has, does not restart the adaptive count.
-        lone = self._adaptive and self._run and self._levels[-2] < self._end_ratio * max(self._noise, _QUIETEST)
+        lone = (
+            self._adaptive
+            and self._run
+            and self._levels[-2] < self._end_ratio * max(self._noise, _QUIETEST)
+        )
         self._run = self._run + 1 if quiet or lone else 0
 
     def _cut(self) -> Span:
         """Speech goes on too long: end it at the quietest moment of its later half."""
         later = self._levels[len(self._levels) // 2 :]
-        quietest = int(np.convolve(later, np.ones(_SMOOTHING), "full")[_SMOOTHING - 1 : len(later)].argmin())
+        quietest = int(
+            np.convolve(later, np.ones(_SMOOTHING), "full")[_SMOOTHING - 1 : len(later)].argmin()
+        )
         self._levels = later[quietest + _SMOOTHING // 2 :]
         span = self._close(self._judged - len(self._levels))
         self.start = span[1]
@@ -145,5 +157,7 @@ class Segmenter:
 def speech_span(samples: Floats, rate: int, config: Endpoints) -> tuple[int, int]:
     """From the first utterance to the last, or in the thesis the first alone; all if none."""
     segmenter = Segmenter(config, rate)
-    found = (segmenter.push(samples) + segmenter.finish())[: 1 if config.detector == "thesis" else None]
+    found = (segmenter.push(samples) + segmenter.finish())[
+        : 1 if config.detector == "thesis" else None
+    ]
     return (found[0][0], found[-1][0] + len(found[-1][1])) if found else (0, len(samples))

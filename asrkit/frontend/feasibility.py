@@ -43,7 +43,9 @@ def _objections(config: Analysis, shared: Frontend, rate: int) -> Iterator[tuple
         yield "window_ms", f"holds only {length} samples at {rate} Hz", least
     if length > _LARGEST_FFT:
         yield "window_ms", f"holds {length} samples", _LARGEST_FFT * 1000 // rate
-    if shared.subtraction != "none" and (config.plugin or config.bank == "none" or config.spectrum == "fir"):
+    if shared.subtraction != "none" and (
+        config.plugin or config.bank == "none" or config.spectrum == "fir"
+    ):
         yield "subtraction", "needs a spectrum, and this analysis works on the waveform", "'none'"
     if config.plugin:
         return

@@ -1,17 +1,20 @@
 """The whole front end: analyses side by side, then normalisation, derivatives and selection."""
 
 import re
+from collections import Counter
 from functools import lru_cache
 
 import numpy as np
 
 from asrkit.base import limits
 from asrkit.base.arrays import Floats
-from asrkit.base.errors import AsrkitError, refuse, suggest
+from asrkit.base.errors import AsrkitError, refuse, some, suggest
 from asrkit.config.frontend import Frontend
 from asrkit.frontend import dynamics, feasibility, framing, levels
 from asrkit.frontend.analysis import Analyzer
 from asrkit.frontend.endpoints import speech_span
+from asrkit.frontend.integer import IntegerFrontend, to_int16
+from asrkit.frontend.integer_tables import FEATURE_BITS, obstacles
 
 Pieces = list[tuple[int, Floats]]  # the static features of each sounding span, by first frame
 
@@ -59,7 +62,15 @@ class Pipeline:
         if len(self.columns) > limits.FEATURE_COLUMNS:
             cause = f"{len(self.columns)} columns pass the limit of {limits.FEATURE_COLUMNS}"
             raise AsrkitError("frontend", cause, "Use fewer filters or deltas")
+        self._integer = self._integer_frontend() if config.fixed_point.features else None
         self._places = np.array([places[name] for name in self.columns])
+
+    def _integer_frontend(self) -> IntegerFrontend:
+        if found := list(obstacles(self.analyzers[0], self.config)):
+            raise AsrkitError(
+                "frontend.fixed_point", f"cannot run {some(found)}", "Start from the preset `dsp`"
+            )
+        return IntegerFrontend(self.analyzers[0], self.config)
 
     def __call__(self, samples: Floats, speaker_moments: Floats | None = None) -> Floats:
         """`speaker_moments` is the sum of `moments` over the speaker's utterances."""
@@ -87,6 +98,10 @@ class Pipeline:
 
     def _statics(self, samples: Floats) -> Pieces:
         """Each span has its own frame grid, so that padding cannot change its features."""
+        if self._integer:
+            statics, energies = self._integer.statics(to_int16(samples, Counter()), Counter())
+            statics = (statics / 2**FEATURE_BITS).astype(np.float32)
+            return [(a, statics[a:b]) for a, b in self._integer.speech(energies) if b > a]
         spans = [(0, len(samples))]
         if self.config.skip_digital_silence and len(samples):
             spans = levels.sounding_spans(samples, self.rate)
@@ -106,8 +121,13 @@ class Pipeline:
 
     def _trimmed(self, pieces: Pieces, samples: Floats) -> Pieces:
         """Trimming follows the analyses, since subtraction needs the noise before the speech."""
-        start, stop = (n // self.step for n in speech_span(samples, self.rate, self.config.endpoints))
-        kept = [(max(first, start), x[max(0, start - first) : max(0, stop - first)]) for first, x in pieces]
+        start, stop = (
+            n // self.step for n in speech_span(samples, self.rate, self.config.endpoints)
+        )
+        kept = [
+            (max(first, start), x[max(0, start - first) : max(0, stop - first)])
+            for first, x in pieces
+        ]
         return [(first, statics) for first, statics in kept if len(statics)]
 
     def _normalize(self, pieces: Pieces, speaker_moments: Floats | None) -> Pieces:

@@ -22,7 +22,9 @@ def autocorrelation(frames: Floats, order: int, warp: float = 0.0) -> Floats:
     length = frames.shape[1]
     if not warp:
         wide = frames.astype(np.float64)
-        return np.stack([np.vecdot(wide[:, k:], wide[:, : length - k]) for k in range(order + 1)], 1)
+        return np.stack(
+            [np.vecdot(wide[:, k:], wide[:, : length - k]) for k in range(order + 1)], 1
+        )
     corrected = (1 - warp**2) * one_pole(one_pole(frames, warp), warp)
     size, weights = _warped_lags(length, order, warp)
     spectrum = np.fft.rfft(corrected.astype(np.float64), size)

@@ -21,7 +21,9 @@ class Subtractor:
         config, power = self._config, magnitude**2
         if config.subtraction == "over":
             noise = self._tracked(power)
-            cleaned = np.maximum(power - config.over_subtraction * noise, config.subtraction_floor * noise)
+            cleaned = np.maximum(
+                power - config.over_subtraction * noise, config.subtraction_floor * noise
+            )
             return np.sqrt(cleaned)
         if self._memory is None:
             self._memory = power[: config.endpoints.noise_frames].mean(0)

@@ -10,7 +10,17 @@ from asrkit.scoring.counts import Counts
 from asrkit.scoring.scores import Score, Scored
 from asrkit.scoring.significance import Comparison, wer_interval
 
-_HEADER = ("words", "correct", "sub", "del", "ins", "WER", "accuracy", "bottom line", "sentence error")
+_HEADER = (
+    "words",
+    "correct",
+    "sub",
+    "del",
+    "ins",
+    "WER",
+    "accuracy",
+    "bottom line",
+    "sentence error",
+)
 
 
 def _cells(c: Counts) -> list[Cell]:
@@ -26,28 +36,40 @@ def counts_table(title: str, groups: Mapping[str, Counts], pooled: Counts | None
 def words_table(score: Score) -> Table:
     """The worst first."""
     words = confusions.by_word(confusions.pair_counts(score))
-    rows = sorted(words.items(), key=lambda row: (-row[1].errors / max(row[1].words, 1), -row[1].words))
+    rows = sorted(
+        words.items(), key=lambda row: (-row[1].errors / max(row[1].words, 1), -row[1].words)
+    )
     header = ("word", *_HEADER[:5], "% correct", "accuracy")
     return Table(header, [[w, *_cells(c)[:5], c.percent_correct, c.accuracy] for w, c in rows])
 
 
 def confused_table(score: Score, most: int) -> Table:
-    return Table(("said", "heard", "times"), confusions.most_confused(confusions.pair_counts(score))[:most])
+    return Table(
+        ("said", "heard", "times"), confusions.most_confused(confusions.pair_counts(score))[:most]
+    )
 
 
 def matrix_table(score: Score, name: str) -> Table:
     found = confusions.matrix(confusions.pair_counts(score), confusions.word_set(name))
     rows: list[list[Cell]] = [
         [word, *cells, other, deleted]
-        for word, cells, other, deleted in zip(found.words, found.cells, found.other, found.deleted, strict=True)
+        for word, cells, other, deleted in zip(
+            found.words, found.cells, found.other, found.deleted, strict=True
+        )
     ]
     rows.append(["(inserted)", *found.inserted, None, None])
     return Table(("said \\ heard", *found.words, "(other)", "(deleted)"), rows)
 
 
-def chosen_tables(score: Score, by: Sequence[str], confused: int, sets: Sequence[str]) -> list[Table]:
+def chosen_tables(
+    score: Score, by: Sequence[str], confused: int, sets: Sequence[str]
+) -> list[Table]:
     """The tables asked for, then the speakers and the total."""
-    tables = [words_table(score) if c == "word" else counts_table(c, score.by(c)) for c in by if c != "speaker"]
+    tables = [
+        words_table(score) if c == "word" else counts_table(c, score.by(c))
+        for c in by
+        if c != "speaker"
+    ]
     tables += [confused_table(score, confused)] if confused else []
     tables += [matrix_table(score, name) for name in sets]
     return [*tables, counts_table("speaker", score.by("speaker"), score)]
@@ -86,7 +108,9 @@ def aligned_text(scored: Scored) -> str:
     return "\n".join([f"id: {printable(scored.id)}", *lines]) + "\n"
 
 
-def as_record(score: Score, columns: Sequence[str], sets: Sequence[str], aligned: bool) -> dict[str, Any]:
+def as_record(
+    score: Score, columns: Sequence[str], sets: Sequence[str], aligned: bool
+) -> dict[str, Any]:
     def each(groups: Mapping[str, Counts]) -> dict[str, Any]:
         return {name: counts.as_dict() for name, counts in groups.items()}
 
@@ -101,7 +125,11 @@ def as_record(score: Score, columns: Sequence[str], sets: Sequence[str], aligned
         "confusions": confusions.most_confused(pairs),
     }
     if sets:
-        record["matrices"] = {n: confusions.matrix(pairs, confusions.word_set(n))._asdict() for n in sets}
+        record["matrices"] = {
+            n: confusions.matrix(pairs, confusions.word_set(n))._asdict() for n in sets
+        }
     if aligned:
-        record["utterances"] = [{"id": s.id, **s.counts.as_dict(), "pairs": s.pairs} for s in score.utterances]
+        record["utterances"] = [
+            {"id": s.id, **s.counts.as_dict(), "pairs": s.pairs} for s in score.utterances
+        ]
     return record

@@ -36,7 +36,9 @@ def align(reference: Sequence[str], hypothesis: Sequence[str], rules: Rules) -> 
     while i or j:
         move = "I" if not i else "D" if not j else rules.preference[moves[i - 1, j - 1]]
         i, j = i - (move != "I"), j - (move != "D")
-        pairs.append((reference[i] if move != "I" else None, hypothesis[j] if move != "D" else None))
+        pairs.append(
+            (reference[i] if move != "I" else None, hypothesis[j] if move != "D" else None)
+        )
     return pairs[::-1]
 
 

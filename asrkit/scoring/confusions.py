@@ -39,7 +39,9 @@ def by_word(pairs: Counter[Pair]) -> dict[str, Counts]:
 
 
 def most_confused(pairs: Counter[Pair]) -> list[tuple[str, str, int]]:
-    wrong = [(said, heard, n) for (said, heard), n in pairs.items() if said and heard and said != heard]
+    wrong = [
+        (said, heard, n) for (said, heard), n in pairs.items() if said and heard and said != heard
+    ]
     return sorted(wrong, key=lambda row: (-row[2], row[0], row[1]))
 
 
@@ -49,7 +51,9 @@ def matrix(pairs: Counter[Pair], chosen: Iterable[str] | None = None) -> Matrix:
     words = sorted({word for pair in pairs for word in pair if word})
     if chosen is not None:
         order = list(dict.fromkeys(word.casefold() for word in chosen))
-        words = sorted((w for w in words if w.casefold() in order), key=lambda w: order.index(w.casefold()))
+        words = sorted(
+            (w for w in words if w.casefold() in order), key=lambda w: order.index(w.casefold())
+        )
     cells = [[pairs[said, heard] for heard in words] for said in words]
     deleted = [pairs[said, None] for said in words]
     spoken = [counts.get(word, Counts()).words for word in words]
@@ -61,4 +65,8 @@ def word_set(name: str) -> Sequence[str] | None:
     """A named set, `all`, or words between commas."""
     if name == "all":
         return None
-    return NAMED_SETS[name.lower()].split() if name.lower() in NAMED_SETS else name.replace(",", " ").split()
+    return (
+        NAMED_SETS[name.lower()].split()
+        if name.lower() in NAMED_SETS
+        else name.replace(",", " ").split()
+    )

@@ -41,7 +41,9 @@ class Spelling:
         ignored = set(map(self._folded, self.ignore))
         mapped = [new for word in words for new in mapping.get(self._folded(word), [word])]
         kept = [word for word in mapped if self._folded(word) not in ignored]
-        return [(self._folded(token), token) for token in ("".join(kept) if self.characters else kept)]
+        return [
+            (self._folded(token), token) for token in ("".join(kept) if self.characters else kept)
+        ]
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,10 @@ def score_sentences(
     shown: dict[str, str] = {}  # one spelling for all the words that compare equal
     scored = []
     for key, reference in said.items():
-        sides = [spelling.tokens(reference.words), spelling.tokens(heard[key].words if key in heard else ())]
+        sides = [
+            spelling.tokens(reference.words),
+            spelling.tokens(heard[key].words if key in heard else ()),
+        ]
         words, guesses = ([shown.setdefault(*token) for token in side] for side in sides)
         pairs = align(words, guesses, rules)
         scored.append(Scored(reference.id, pairs, count(pairs), reference.columns))

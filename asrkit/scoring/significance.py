@@ -30,7 +30,9 @@ def wer_interval(score: Score) -> tuple[float, float] | None:
         return max(0.0, 100 * (rate - half)), 100 * (rate + half)
     size = min(score.words, rate * (1 - rate) / variance) if variance else score.words
     centre = (rate + _Z95**2 / (2 * size)) / (1 + _Z95**2 / size)
-    half = _Z95 * math.sqrt(rate * (1 - rate) / size + (_Z95 / (2 * size)) ** 2) / (1 + _Z95**2 / size)
+    half = (
+        _Z95 * math.sqrt(rate * (1 - rate) / size + (_Z95 / (2 * size)) ** 2) / (1 + _Z95**2 / size)
+    )
     return max(0.0, 100 * (centre - half)), 100 * (centre + half)
 
 

@@ -39,6 +39,8 @@ def force(free: Recognizer, name: str, words: Sequence[str], heard: Heard) -> Re
             label = f"{model.topology.names[graph.unit[copy]]}.{number}"
             spans.append(Word(label, *recognizer.times(heard, start, frame), total - score))
             start, score = frame, total
-    labelled = path._replace(crossings=[c for c in path.crossings if graph.label[c.arc] != NO_LABEL])
+    labelled = path._replace(
+        crossings=[c for c in path.crossings if graph.label[c.arc] != NO_LABEL]
+    )
     misfit = max(0.0, free.paths(name, heard)[0].score - path.score - model.penalty * len(words))
     return replace(recognizer.result(name, [labelled], heard), states=tuple(spans), misfit=misfit)

@@ -27,7 +27,11 @@ class Judge:
         self._silent = np.isin(self._graph.densities, model.silent_densities)
 
     def evidence(
-        self, model: AcousticModel, observations: Floats, spans: Sequence[tuple[str, int, int]], unknown: str | None = None
+        self,
+        model: AcousticModel,
+        observations: Floats,
+        spans: Sequence[tuple[str, int, int]],
+        unknown: str | None = None,
     ) -> Floats:
         """(words, MEASURES). The word `unknown` is treated as if it had never been learnt."""
         known = ~np.isin(self._graph.densities, _own_densities(model, unknown))
@@ -42,9 +46,15 @@ class Judge:
             ends[[self._words[word], self._words[unknown or word]]] = -np.inf
             free = scores[known].max(0).sum()
             quiet = scores[self._silent].max(0).sum() if self._silent.any() else own
-            margins = np.clip(np.array([own - ends.max(), own - free, own - quiet]) / (stop - start), -_WORST, _WORST)
+            margins = np.clip(
+                np.array([own - ends.max(), own - free, own - quiet]) / (stop - start),
+                -_WORST,
+                _WORST,
+            )
             fit = own / (right - left)
-            rows.append([*np.arcsinh(margins), np.log(stop - start), max(fit, -1e3) / model.dimension])
+            rows.append(
+                [*np.arcsinh(margins), np.log(stop - start), max(fit, -1e3) / model.dimension]
+            )
         return np.reshape(rows, (-1, MEASURES))
 
 
@@ -52,4 +62,6 @@ def _own_densities(model: AcousticModel, word: str | None) -> list[int]:
     """Those of a whole-word model. A phone's serve other words too."""
     if word is None or model.phones:
         return []
-    return [d for units in model.lexicon.words[word] for u in units for d in model.topology.densities(u)]
+    return [
+        d for units in model.lexicon.words[word] for u in units for d in model.topology.densities(u)
+    ]

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from asrkit.acoustic.emissions import Emissions, Posteriors, Runs, score_all
+from asrkit.acoustic.model import AcousticModel
 from asrkit.acoustic.topology import Topology
 from asrkit.base.arrays import Floats, offsets
+from asrkit.search import network
 from asrkit.search import trellis_kernels as kernels
 from asrkit.search.graph import IMPOSSIBLE, Graph, compile_graph
-from asrkit.search import network
-from asrkit.acoustic.model import AcousticModel
 
 CELLS = 2_000_000  # forward scores in hand at once; a longer utterance is worked in blocks
 
@@ -51,7 +51,9 @@ class Batch:
         self._parts += [_Packed(group, penalty)] if group else []
         self.arcs = sum(len(part.transition) for part in self._parts)
 
-    def expect(self, topology: Topology, emissions: Emissions, encoded: Floats, scale: float = 1.0) -> Expectation:
+    def expect(
+        self, topology: Topology, emissions: Emissions, encoded: Floats, scale: float = 1.0
+    ) -> Expectation:
         """`scale` multiplies all log probabilities. An utterance with no path adds nothing."""
         total, frames, posteriors = 0.0, 0, []
         counts = np.zeros(len(topology.probability) + 1)
@@ -82,15 +84,23 @@ class _Packed:
         graphs = list(dict.fromkeys(task.graph for task in tasks))
         place = {graph: i for i, graph in enumerate(graphs)}
         columns = [(g.first_arc, g.source, g.row, np.append(g.start, g.finals)) for g in graphs]
-        starts = np.array([offsets(list(map(len, column))) for column in zip(*columns, strict=True)]).T
+        starts = np.array(
+            [offsets(list(map(len, column))) for column in zip(*columns, strict=True)]
+        ).T
         self._bounds = np.stack([starts[:-1], starts[1:]], 2)[[place[task.graph] for task in tasks]]
-        self._first_arc, self._source, self._row, self._ends = map(np.concatenate, zip(*columns, strict=True))
-        self._runs = Runs.of([t.start for t in tasks], [t.stop for t in tasks], [t.graph.densities for t in tasks])
+        self._first_arc, self._source, self._row, self._ends = map(
+            np.concatenate, zip(*columns, strict=True)
+        )
+        self._runs = Runs.of(
+            [t.start for t in tasks], [t.stop for t in tasks], [t.graph.densities for t in tasks]
+        )
         self.transition = np.concatenate([graph.transition for graph in graphs])
         self.bias = np.concatenate([graph.biases(penalty) for graph in graphs])
         self.lengths = self._runs.stop - self._runs.start
 
-    def run(self, weights: Floats, emissions: Emissions, encoded: Floats, scale: float) -> tuple[Floats, Floats, Posteriors]:
+    def run(
+        self, weights: Floats, emissions: Emissions, encoded: Floats, scale: float
+    ) -> tuple[Floats, Floats, Posteriors]:
         graphs = (self._bounds, self._first_arc, self._source, weights, self._row, self._ends)
         scores = emissions.score(encoded, self._runs)
         totals, counts, *found = kernels.both_ways(*graphs, *self._runs, scores, scale)
@@ -104,14 +114,18 @@ class _Long:
         self._task, self.lengths = task, np.array([task.stop - task.start])
         self.transition, self.bias = task.graph.transition, task.graph.biases(penalty)
 
-    def run(self, weights: Floats, emissions: Emissions, encoded: Floats, scale: float) -> tuple[Floats, Floats, Posteriors]:
+    def run(
+        self, weights: Floats, emissions: Emissions, encoded: Floats, scale: float
+    ) -> tuple[Floats, Floats, Posteriors]:
         graph, first, stop = self._task
         arrays = (graph.first_arc, graph.source, weights, graph.row)
         length = max(CELLS // graph.nodes, math.isqrt(stop - first))
         entering = {first: np.where(np.arange(graph.nodes) == graph.start, 0, IMPOSSIBLE)}
 
         def forward(start: int) -> Floats:
-            scores = score_all(emissions, encoded[start : min(start + length, stop)], graph.densities)
+            scores = score_all(
+                emissions, encoded[start : min(start + length, stop)], graph.densities
+            )
             return kernels.forward(*arrays, scores, scale, entering[start], start == first)
 
         starts = range(first, stop, length)
@@ -121,13 +135,17 @@ class _Long:
         total = kernels.settle(entering[stop], graph.finals, flow)
         room = _empty(length * len(graph.densities))
         for start in reversed(starts):
-            kept = kernels.backward(*arrays, graph.densities, forward(start), start, start == first, flow, counts, *room)
+            kept = kernels.backward(
+                *arrays, graph.densities, forward(start), start, start == first, flow, counts, *room
+            )
             parts.append(Posteriors(*(column[:kept].copy() for column in room)))
         return np.array([total]), counts, _joined(parts)
 
 
 def _empty(size: int) -> Posteriors:
-    return Posteriors(np.empty(size, np.int32), np.empty(size, np.int32), np.empty(size, np.float32))
+    return Posteriors(
+        np.empty(size, np.int32), np.empty(size, np.int32), np.empty(size, np.float32)
+    )
 
 
 def _joined(parts: list[Posteriors]) -> Posteriors:

@@ -113,7 +113,9 @@ def compile_graph(network: Network, lexicon: Lexicon, topology: Topology) -> Gra
     )
 
 
-def _hops(network: Network, lexicon: Lexicon, words: dict[str, int]) -> tuple[list[_Hop], Floats, int]:
+def _hops(
+    network: Network, lexicon: Lexicon, words: dict[str, int]
+) -> tuple[list[_Hop], Floats, int]:
     hops, biases, junctions = [], [], network.size
     for source, target, label, weight in network.links:
         mark = words[label] if isinstance(label, str) else PAUSED if label is Gap.PAUSE else SILENT

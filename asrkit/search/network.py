@@ -34,7 +34,9 @@ class Network:
         self.size += 1
         return self.size - 1
 
-    def link(self, source: int, target: int, label: str | Gap = Gap.NOTHING, weight: float = 0.0) -> None:
+    def link(
+        self, source: int, target: int, label: str | Gap = Gap.NOTHING, weight: float = 0.0
+    ) -> None:
         self.links.append(Link(source, target, label, weight))
 
     def extend(self, source: int, label: str | Gap = Gap.NOTHING, weight: float = 0.0) -> int:
@@ -72,12 +74,13 @@ def isolated(words: Iterable[str]) -> Network:
     return network
 
 
-def loop(words: Iterable[str]) -> Network:
+def loop(words: Iterable[str], repeats: bool = True) -> Network:
     network = Network()
     start, end = network.extend(0, Gap.SILENCE), network.junction()
     for word in words:
         network.link(start, end, word)
-    network.link(end, start, Gap.PAUSE)
+    if repeats:
+        network.link(end, start, Gap.PAUSE)
     network.finals.append(network.extend(end, Gap.SILENCE))
     return network
 

@@ -10,8 +10,8 @@ from asrkit.acoustic.model import AcousticModel
 from asrkit.acoustic.normalizer import sounding_frames
 from asrkit.base.arrays import Flags, Floats, Ints
 from asrkit.base.errors import AsrkitError
-from asrkit.search.graph import Graph, compile_graph
 from asrkit.search.confidence import Judge
+from asrkit.search.graph import Graph, compile_graph
 from asrkit.search.network import Network
 from asrkit.search.results import Result, Word
 from asrkit.search.viterbi import Path, score_blocks, viterbi
@@ -29,8 +29,20 @@ def hear(model: AcousticModel, features: Floats, speaker_sums: Floats | None = N
     frames = sounding_frames(features)
     sounding = features if len(frames) == len(features) else features[frames]
     sums = model.normalizer.sums(sounding) if speaker_sums is None else speaker_sums
-    observations = sounding - model.normalizer.offset(sums)
-    return Heard(model.projection(observations) if model.projection else observations, frames, len(features))
+    observations = model.normalizer(sounding, sums)
+    return Heard(
+        model.projection(observations) if model.projection else observations, frames, len(features)
+    )
+
+
+def word_spans(graph: Graph, path: Path) -> Iterator[tuple[str, int, int, float]]:
+    """Each word with its first frame, its end and its score."""
+    start, score = 0, 0.0
+    for crossing in path.crossings:
+        label = graph.label[crossing.arc]
+        if label >= 0 and crossing.frame > start:
+            yield graph.words[label], start, crossing.frame, crossing.score - score
+        start, score = crossing.frame, crossing.score
 
 
 class Recognizer:
@@ -69,7 +81,9 @@ class Recognizer:
 
     def result(self, name: str, paths: list[Path], heard: Heard) -> Result:
         words = [self.words(path, heard) for path in paths]
-        ranked = [(" ".join(w.text for w in said), p.score) for said, p in zip(words, paths, strict=True)]
+        ranked = [
+            (" ".join(w.text for w in said), p.score) for said, p in zip(words, paths, strict=True)
+        ]
         return Result(
             name,
             self._judged(words[0], paths[0], heard),
@@ -89,29 +103,31 @@ class Recognizer:
             cause = f"pruned away: no path to the end survived the beam of {self.beam:g}"
             raise AsrkitError(name, cause, "Widen --beam, or leave it out")
         if heard.total_frames and not len(heard.frames):
-            raise AsrkitError(name, "too short: it holds only digital silence", "Check the recording")
+            raise AsrkitError(
+                name, "too short: it holds only digital silence", "Check the recording"
+            )
         cause = f"too short: no path through the models takes as few as {len(heard.frames)} frames"
-        raise AsrkitError(name, cause, "Record more, or train with fewer states or model.skips=true")
-
-    def spans(self, path: Path) -> Iterator[tuple[str, int, int, float]]:
-        """Each word with its first frame, its end and its score."""
-        start, score = 0, 0.0
-        for crossing in path.crossings:
-            label = self.graph.label[crossing.arc]
-            if label >= 0 and crossing.frame > start:
-                yield self.graph.words[label], start, crossing.frame, crossing.score - score
-            start, score = crossing.frame, crossing.score
+        raise AsrkitError(
+            name, cause, "Record more, or train with fewer states or model.skips=true"
+        )
 
     def words(self, path: Path, heard: Heard) -> tuple[Word, ...]:
-        return tuple(Word(text, *self.times(heard, *frames), score) for text, *frames, score in self.spans(path))
+        return tuple(
+            Word(text, *self.times(heard, start, stop), score)
+            for text, start, stop, score in word_spans(self.graph, path)
+        )
 
     def _judged(self, words: tuple[Word, ...], path: Path, heard: Heard) -> tuple[Word, ...]:
         if self._judge is None or self.model.calibration is None:
             return words
-        spans = [span[:3] for span in self.spans(path)]
-        chances = self.model.calibration(self._judge.evidence(self.model, heard.observations, spans))
+        spans = [span[:3] for span in word_spans(self.graph, path)]
+        chances = self.model.calibration(
+            self._judge.evidence(self.model, heard.observations, spans)
+        )
         pairs = zip(words, chances.tolist(), strict=True)
-        return tuple(replace(word, confidence=chance) for word, chance in pairs if chance >= self._threshold)
+        return tuple(
+            replace(word, confidence=chance) for word, chance in pairs if chance >= self._threshold
+        )
 
     def times(self, heard: Heard, start: int, stop: int) -> tuple[float, float]:
         return self.seconds(heard.frames[start]), self.seconds(heard.frames[stop - 1] + 1)

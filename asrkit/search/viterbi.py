@@ -82,7 +82,9 @@ def _search(
                 records, used = _collect(records, used, history, graph.nodes)
             tokens = (scores, history, unit_best, records, used)
             frames, used = _advance(*shape, weights, marked, width, block, start, frames, *tokens)
-    ends = scores[frames % 2, graph.finals] if frames > 0 else np.full(len(graph.finals), IMPOSSIBLE)
+    ends = (
+        scores[frames % 2, graph.finals] if frames > 0 else np.full(len(graph.finals), IMPOSSIBLE)
+    )
     return ends, history[frames % 2, graph.finals], records
 
 

@@ -13,7 +13,9 @@ def copies(utterances: Sequence[Utterance], config: Augmentation, seed: int) -> 
     talkers = babble_talkers(utterances, seed)
     for utterance in utterances:
         for speed in config.speeds:
-            yield replace(utterance, _stored=None, _corruption=Corruption(0, speed), _copy=f"speed {speed}")
+            yield replace(
+                utterance, _stored=None, _corruption=Corruption(0, speed), _copy=f"speed {speed}"
+            )
         for copy in range(config.noisy_copies):
             rng = generator(seed, utterance.id, copy)
             noise = config.noises[rng.integers(len(config.noises))] if config.noises else None
@@ -30,7 +32,9 @@ def copies(utterances: Sequence[Utterance], config: Augmentation, seed: int) -> 
             yield replace(utterance, _stored=None, _corruption=corruption, _copy=f"noise {copy}")
             if noise not in (None, "babble") and rng.random() < config.noise_only_share:
                 alone = replace(corruption, keep_speech=False)
-                yield replace(utterance, text="", _stored=None, _corruption=alone, _copy=f"noise alone {copy}")
+                yield replace(
+                    utterance, text="", _stored=None, _corruption=alone, _copy=f"noise alone {copy}"
+                )
 
 
 def check_files(config: Augmentation, rate: int) -> None:

@@ -8,9 +8,7 @@ import numpy as np
 from asrkit.acoustic.emissions import Posteriors, Statistics
 from asrkit.acoustic.model import AcousticModel
 from asrkit.base.arrays import Floats
-from asrkit.search import network
 from asrkit.search.forward_backward import Batch, transcript_batch
-from asrkit.search.graph import compile_graph
 from asrkit.training.shards import Item, Shard
 
 _CACHED_ARCS = 16_000_000  # some 300 MB

@@ -13,7 +13,7 @@ from asrkit.scoring.alignment import RULES, align
 from asrkit.search import network
 from asrkit.search.confidence import Judge
 from asrkit.search.graph import IMPOSSIBLE
-from asrkit.search.recognizer import Recognizer, hear
+from asrkit.search.recognizer import Recognizer, hear, word_spans
 from asrkit.search.viterbi import score_blocks, viterbi
 from asrkit.training.shards import Shard, TrainingSet
 
@@ -27,14 +27,16 @@ class _Trial(NamedTuple):
     recognizer: Recognizer
     judge: Judge
 
-    def run(self, observations: Floats, said: tuple[str, ...], unknown: str | None = None) -> Floats:
+    def run(
+        self, observations: Floats, said: tuple[str, ...], unknown: str | None = None
+    ) -> Floats:
         """A row for each word heard: its evidence, then 1 if it is right."""
         model, graph = self.recognizer.model, self.recognizer.graph
         weights = self.recognizer.weights
         if unknown:
             weights = np.where(graph.label == graph.words.index(unknown), IMPOSSIBLE, weights)
         paths = viterbi(graph, weights, score_blocks(graph, model.emissions, observations))
-        spans = [span[:3] for path in paths for span in self.recognizer.spans(path)]
+        spans = [span[:3] for path in paths for span in word_spans(graph, path)]
         pairs = align(said, [word for word, _, _ in spans], RULES["sclite"])
         right = [truth == heard for truth, heard in pairs if heard is not None]
         return np.column_stack([self.judge.evidence(model, observations, spans, unknown), right])
@@ -44,14 +46,21 @@ def calibrate(model: AcousticModel, data: TrainingSet) -> Calibration | None:
     """Unknown words are played by known ones that the search is not allowed to find."""
     words = (network.isolated if model.isolated else network.loop)(model.lexicon.words)
     trial = _Trial(Recognizer(model, words, 0.0 if model.isolated else model.penalty), Judge(model))
-    found = list(track(data.workspace.workers.map(_try, trial, data.shards), "Confidences", len(data.shards)))
+    found = list(
+        track(data.workspace.workers.map(_try, trial, data.shards), "Confidences", len(data.shards))
+    )
     speech, strangers = (np.concatenate(side) for side in zip(*found, strict=True))
     right = speech[speech[:, -1] == 1, :-1]
     if len(right) < _FEWEST_RIGHT:
         return None
     groups = [speech, strangers[strangers[:, -1] == 0], _noise_trials(trial)]
     shares = (1, _STRANGERS, _STRANGERS)
-    say = np.concatenate([np.full(len(g), s * len(speech) / max(len(g), 1)) for g, s in zip(groups, shares, strict=True)])
+    say = np.concatenate(
+        [
+            np.full(len(g), s * len(speech) / max(len(g), 1))
+            for g, s in zip(groups, shares, strict=True)
+        ]
+    )
     rows = np.concatenate(groups)
     weights = logistic_regression(rows[:, :-1], rows[:, -1], say)
     loss = model.config.training.reject_loss
@@ -72,7 +81,9 @@ def _noise_trials(trial: _Trial) -> Floats:
     rows = [np.zeros((0, MEASURES + 1))]
     for _ in range(0 if model.config.frontend.external else _NOISE_CLIPS):
         noise = noises.noise("varied", rate, rate, rng, ()) * 10 ** rng.uniform(1, 3.5)
-        rows.append(trial.run(hear(model, model.frontend(noise.astype(np.float32))).observations, ()))
+        rows.append(
+            trial.run(hear(model, model.frontend(noise.astype(np.float32))).observations, ())
+        )
     return np.concatenate(rows)
 
 
@@ -84,5 +95,7 @@ def logistic_regression(inputs: Floats, outcomes: Floats, say: Floats) -> Floats
     for _ in range(25):
         chance = (1 + np.tanh(rows @ weights / 2)) / 2
         curvature = (rows.T * (say * chance * (1 - chance))) @ rows + _RIDGE * np.eye(len(weights))
-        weights += np.linalg.solve(curvature, rows.T @ (say * (outcomes - chance)) - _RIDGE * weights)
+        weights += np.linalg.solve(
+            curvature, rows.T @ (say * (outcomes - chance)) - _RIDGE * weights
+        )
     return np.append(weights[:-1] / scale, weights[-1] - weights[:-1] @ (centre / scale))

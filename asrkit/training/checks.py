@@ -25,19 +25,28 @@ def shortest_words(
     return lambda word: fewest_frames(fixed_states(word, shape) or FEWEST_STATES, shape)
 
 
-def usable(examples: Sequence[Example], shortest: Callable[[str], int | None]) -> tuple[list[Example], list[Problem]]:
+def usable(
+    examples: Sequence[Example], shortest: Callable[[str], int | None]
+) -> tuple[list[Example], list[Problem]]:
     """The examples that can be trained on, and why the others cannot."""
     kept, problems = [], []
     for example in examples:
         needed = sum(shortest(word) or 0 for word in example.words)
         if not example.words:
             cause, remedy = "has no transcript", "Write its words, or leave it out"
-        elif unknown := [repr(word) for word in dict.fromkeys(example.words) if shortest(word) is None]:
-            cause, remedy = f"the lexicon has no word {some(unknown)}", "Add it, or check its spelling"
+        elif unknown := [
+            repr(word) for word in dict.fromkeys(example.words) if shortest(word) is None
+        ]:
+            cause, remedy = (
+                f"the lexicon has no word {some(unknown)}",
+                "Add it, or check its spelling",
+            )
         elif not example.frames:
             cause, remedy = "holds only digital silence", "Check the recording"
         elif example.frames < needed:
-            cause = f"too short for its transcript: {example.frames} frames, and {needed} are needed"
+            cause = (
+                f"too short for its transcript: {example.frames} frames, and {needed} are needed"
+            )
             remedy = "Check the transcript, or use fewer states"
         else:
             kept.append(example)

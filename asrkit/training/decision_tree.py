@@ -33,7 +33,9 @@ def phone_classes(moments: dict[str, Floats], floor: Floats) -> list[frozenset[s
     return found
 
 
-def questions(contexts: Sequence[Context], classes: Sequence[frozenset[str]], about_words: bool) -> Iterator[Question]:
+def questions(
+    contexts: Sequence[Context], classes: Sequence[frozenset[str]], about_words: bool
+) -> Iterator[Question]:
     for side in ("left", "right"):
         yield from ((side, phones) for phones in [frozenset([""]), *classes])
     if about_words:
@@ -54,7 +56,11 @@ def grow(
     def branch(members: np.ndarray, depth: int) -> Tree:
         whole = moments[members].sum(0)
         yes = np.tensordot(answers[:, members], moments[members], 1)
-        gain = log_likelihood(yes, floor) + log_likelihood(whole - yes, floor) - log_likelihood(whole, floor)
+        gain = (
+            log_likelihood(yes, floor)
+            + log_likelihood(whole - yes, floor)
+            - log_likelihood(whole, floor)
+        )
         gain[np.minimum(yes[:, 0, 0], whole[0, 0] - yes[:, 0, 0]) < fewest_frames] = 0
         best = int(gain.argmax())
         # The Bayesian information criterion, for one more mean and variance a column.

@@ -46,7 +46,9 @@ def sounding_features(utterance: Utterance) -> Floats:
     return features if len(frames) == len(features) else features[frames]
 
 
-def _measure(normalizer: Normalizer, group: Sequence[Utterance]) -> list[tuple[int, Floats] | Problem]:
+def _measure(
+    normalizer: Normalizer, group: Sequence[Utterance]
+) -> list[tuple[int, Floats] | Problem]:
     measures: list[tuple[int, Floats] | Problem] = []
     for utterance in group:
         try:

@@ -8,7 +8,6 @@ import numpy as np
 
 from asrkit.acoustic.emissions import Posteriors
 from asrkit.acoustic.gaussian_kernels import weighted_sums
-from asrkit.acoustic.gaussians import GaussianMixtures
 from asrkit.acoustic.model import AcousticModel
 from asrkit.base.arrays import Floats, offsets
 from asrkit.search.forward_backward import transcript_batch
@@ -21,7 +20,9 @@ _BLOCK = 1024
 
 def speaker_adapted(model: AcousticModel) -> AcousticModel:
     """The model for adapted features, where speaker-adaptive training made one."""
-    return replace(model, emissions=model.adapted_emissions or model.emissions, adapted_emissions=None)
+    return replace(
+        model, emissions=model.adapted_emissions or model.emissions, adapted_emissions=None
+    )
 
 
 def adapt(
@@ -35,9 +36,13 @@ def adapt(
     edges = offsets([len(x) for x in originals])
     batch = transcript_batch(judge, zip(transcripts, edges[:-1], edges[1:], strict=True))
     original, mapped = np.concatenate(originals), np.concatenate(current)
-    posteriors = batch.expect(judge.topology, judge.emissions, judge.emissions.encode(mapped)).posteriors
+    posteriors = batch.expect(
+        judge.topology, judge.emissions, judge.emissions.encode(mapped)
+    ).posteriors
     quiet = np.isin(posteriors.density, judge.silent_densities)
-    posteriors = posteriors._replace(weight=np.where(quiet, _SILENCE_WEIGHT, np.float32(1)) * posteriors.weight)
+    posteriors = posteriors._replace(
+        weight=np.where(quiet, _SILENCE_WEIGHT, np.float32(1)) * posteriors.weight
+    )
     shares = target.gaussians.share(target.gaussians.encode(mapped), posteriors)
     transform = estimate(target, original, shares).astype(np.float32)
     return np.split(original @ transform[:, :-1].T + transform[:, -1], edges[1:-1])
@@ -65,7 +70,9 @@ def estimate(model: AcousticModel, observations: Floats, shares: Posteriors) -> 
     upper: Any = 0.0
     for at in range(0, len(rows), _BLOCK):
         block = rows[at : at + _BLOCK].T.astype(np.float32)
-        upper += (block[i] * block[j] @ pulls[at : at + _BLOCK, :size].astype(np.float32)).T.astype(np.float64)
+        upper += (block[i] * block[j] @ pulls[at : at + _BLOCK, :size].astype(np.float32)).T.astype(
+            np.float64
+        )
     g = np.zeros((size, size + 1, size + 1))
     g[:, i, j] = g[:, j, i] = upper
     g[:, range(size), range(size)] += (prior[:, None] * precisions).T @ gaussians.variances

@@ -35,7 +35,9 @@ def projected(model: AcousticModel, data: TrainingSet) -> AcousticModel:
     means = sums[:, -1, :-1] / counts[:, None]
     scatter = sums[:, :-1, :-1] - counts[:, None, None] * means[:, :, None] * means[:, None]
     weights = counts * _class_weights(model)
-    pooled = np.tensordot(weights / counts, scatter, 1) / weights.sum() + _RIDGE * np.eye(len(means.T))
+    pooled = np.tensordot(weights / counts, scatter, 1) / weights.sum() + _RIDGE * np.eye(
+        len(means.T)
+    )
     prior = max(training.variance_smoothing, 1)
     covariances = (scatter + prior * pooled) / (counts[:, None, None] + prior)
     rotation = _mllt(covariances, weights)
@@ -44,7 +46,9 @@ def projected(model: AcousticModel, data: TrainingSet) -> AcousticModel:
     centre = np.average(means, 0, counts)
     floor = training.variance_floor * np.average(variances + (means - centre) ** 2, 0, counts)
     emissions = GaussianMixtures.single(means, variances, floor)
-    return replace(model, projection=replace(lda, matrix=lda.matrix @ rotation.T), emissions=emissions)
+    return replace(
+        model, projection=replace(lda, matrix=lda.matrix @ rotation.T), emissions=emissions
+    )
 
 
 def observed(data: TrainingSet, model: AcousticModel) -> TrainingSet:
@@ -70,7 +74,9 @@ def _spliced_sums(job: tuple[AcousticModel, np.ndarray], shard: Shard) -> Statis
     model, columns = job
     frame, density, weight = explain(model, shard).posteriors
     weight = weight * _class_weights(model)[density]
-    rows = _with_ones([spliced(x, columns, model.config.model.splice) for _, x in shard.utterances()])
+    rows = _with_ones(
+        [spliced(x, columns, model.config.model.splice) for _, x in shard.utterances()]
+    )
     scaled = rows * np.sqrt(np.bincount(frame, weight, len(rows)))[:, None]
     classes = weighted_sums(rows, frame, density, weight, model.emissions.count)
     return {"classes": classes, "scatter": scaled.T @ scaled}
@@ -92,7 +98,9 @@ def _class_moments(job: tuple[AcousticModel, Projection], shard: Shard) -> Stati
 
 
 @kernel
-def _outer_sums(rows: Floats, frame: np.ndarray, group: np.ndarray, weight: Floats, groups: int) -> Floats:
+def _outer_sums(
+    rows: Floats, frame: np.ndarray, group: np.ndarray, weight: Floats, groups: int
+) -> Floats:
     sums = np.zeros((groups, rows.shape[1], rows.shape[1]))
     for n in range(len(frame)):
         into, row = np.uint64(group[n]), np.uint64(frame[n])

@@ -41,7 +41,9 @@ def _count_errors(job: tuple[AcousticModel, Floats], shard: Shard) -> Statistics
     for item, observations in shard.utterances():
         blocks = list(score_blocks(graph, model.emissions, observations))
         for i, weight in enumerate(weights):
-            labels = [graph.label[c.arc] for p in viterbi(graph, weight, blocks) for c in p.crossings]
+            labels = [
+                graph.label[c.arc] for p in viterbi(graph, weight, blocks) for c in p.crossings
+            ]
             heard = [graph.words[label] for label in labels if label >= 0]
             errors[i] += count(align(item.words, heard, RULES["sclite"])).errors
     return {"errors": errors, "words": np.array(float(sum(len(i.words) for i in shard.items)))}

@@ -21,7 +21,10 @@ _KMEANS_ITERATIONS = 15
 def streams(model: AcousticModel) -> list[list[int]]:
     """Each order of derivative is a stream, and the energies together are the last."""
     if model.projection:
-        return [part.tolist() for part in np.array_split(np.arange(model.dimension), min(3, model.dimension))]
+        return [
+            part.tolist()
+            for part in np.array_split(np.arange(model.dimension), min(3, model.dimension))
+        ]
     groups: dict[float, list[int]] = {}
     for column, name in enumerate(model.frontend.columns):
         loudness = "energy" in name or name.endswith("c0")
@@ -36,7 +39,9 @@ def discrete(model: AcousticModel, data: TrainingSet) -> AcousticModel:
     job = (size * _SAMPLE_A_CODEWORD / frames, seed)
     sample = np.concatenate(list(data.workspace.workers.map(_sample, job, enumerate(data.shards))))
     books = tuple(_codebook(sample, np.array(columns), size, seed) for columns in streams(model))
-    weights = np.concatenate([np.full((len(b.means), model.emissions.count), 1 / len(b.means)) for b in books])
+    weights = np.concatenate(
+        [np.full((len(b.means), model.emissions.count), 1 / len(b.means)) for b in books]
+    )
     return _converted(model, CodebookMixtures(books, weights), data)
 
 
@@ -44,7 +49,9 @@ def tied(model: AcousticModel, data: TrainingSet) -> AcousticModel:
     """From a discrete model: each codeword becomes the Gaussian of the frames nearest to it."""
     shape, old = model.config.model, model.emissions
     assert isinstance(old, CodebookMixtures)
-    model = _converted(model, replace(old, tied=True, diagonal=shape.covariance == "diagonal"), data)
+    model = _converted(
+        model, replace(old, tied=True, diagonal=shape.covariance == "diagonal"), data
+    )
     assert isinstance(model.emissions, CodebookMixtures)
     nearest = min(shape.nearest, *(len(book.means) for book in old.codebooks))
     return replace(model, emissions=replace(model.emissions, nearest=nearest))

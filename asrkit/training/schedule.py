@@ -55,7 +55,11 @@ class Trainer:
     def from_flat_start(
         self, config: Config, normalizer: Normalizer, dictionary: Dictionary | None = None
     ) -> AcousticModel:
-        model = self._phones(config, normalizer, dictionary) if dictionary else self._words(config, normalizer)
+        model = (
+            self._phones(config, normalizer, dictionary)
+            if dictionary
+            else self._words(config, normalizer)
+        )
         if config.model.lda:
             model = lda.projected(model, self.data)
             self.data = lda.observed(self.data, model)
@@ -67,10 +71,18 @@ class Trainer:
         self.data, shape = lda.observed(self.data, model), model.config.model
         if model.config.training.penalty is not None:
             model = with_first_penalty(model)
-        model = self.iterate(replace(model, adapted_emissions=None), model.config.training.iterations)
-        return self._finish(model, grow=shape.emission == "gaussian" and (shape.mixtures or 0) > model.gaussians.sizes.min())
+        model = self.iterate(
+            replace(model, adapted_emissions=None), model.config.training.iterations
+        )
+        return self._finish(
+            model,
+            grow=shape.emission == "gaussian"
+            and (shape.mixtures or 0) > model.gaussians.sizes.min(),
+        )
 
-    def _flat(self, config: Config, normalizer: Normalizer, sizes: dict[str, int], classes: Statistics) -> AcousticModel:
+    def _flat(
+        self, config: Config, normalizer: Normalizer, sizes: dict[str, int], classes: Statistics
+    ) -> AcousticModel:
         model = flat_start.flat_model(config, normalizer, sizes, classes)
         isolated = all(len(item.words) <= 1 for item in self.data.items)
         return with_first_penalty(replace(model, isolated=isolated))
@@ -82,19 +94,30 @@ class Trainer:
         spoken = [word for item in data.items for word in item.words]
         loud_frames = classes["classes"][-1, 0, 0] * data.views
         length = min(loud_frames / len(spoken), _TYPICAL_WORD_S / step_s)
-        sizes = sizing.state_counts(dict.fromkeys(sorted(set(spoken)), length), data.items, shape, step_s)
-        model = self.iterate(self._flat(config, normalizer, sizes, classes), config.training.iterations)
+        sizes = sizing.state_counts(
+            dict.fromkeys(sorted(set(spoken)), length), data.items, shape, step_s
+        )
+        model = self.iterate(
+            self._flat(config, normalizer, sizes, classes), config.training.iterations
+        )
         if all(sizing.fixed_states(word, shape) for word in sizes):
             return model
         lengths = sizing.measured_lengths(model, data.items, data.views)
         model = sizing.resized(model, sizing.state_counts(lengths, data.items, shape, step_s))
         return self.iterate(model, config.training.iterations)
 
-    def _phones(self, config: Config, normalizer: Normalizer, dictionary: Dictionary) -> AcousticModel:
+    def _phones(
+        self, config: Config, normalizer: Normalizer, dictionary: Dictionary
+    ) -> AcousticModel:
         classes = flat_start.loudness_classes(config, self.data)
-        spoken = {word: dictionary[word] for word in sorted({w for item in self.data.items for w in item.words})}
+        spoken = {
+            word: dictionary[word]
+            for word in sorted({w for item in self.data.items for w in item.words})
+        }
         phones = sorted({phone for variants in spoken.values() for p in variants for phone in p})
-        flat = self._flat(config, normalizer, dict.fromkeys(phones, config.model.phone_states), classes)
+        flat = self._flat(
+            config, normalizer, dict.fromkeys(phones, config.model.phone_states), classes
+        )
         model = self.iterate(subwords.monophones(flat, spoken), 2 * config.training.iterations)
         if config.model.context == "none":
             return model
@@ -107,8 +130,12 @@ class Trainer:
         else:
             model = self._quantize(model)
         if shape.durations != "none" and not model.durations:
-            timed = Durations.of(model.topology, shape.durations, shape.longest_stay, model.lexicon.silent_units)
-            model = self.iterate(replace(model, durations=timed, topology=timed.topology), training.final_iterations)
+            timed = Durations.of(
+                model.topology, shape.durations, shape.longest_stay, model.lexicon.silent_units
+            )
+            model = self.iterate(
+                replace(model, durations=timed, topology=timed.topology), training.final_iterations
+            )
         adapted = self._speaker_adaptive(model) if training.speaker_adaptive else None
         return replace(self._discriminate(model), adapted_emissions=adapted)
 
@@ -120,7 +147,9 @@ class Trainer:
         for left in reversed(range(max(int(np.ceil(np.log2(spoken.max()))), 1))):
             sizes = np.maximum(-(-wanted // 2**left), model.gaussians.sizes)
             model = replace(model, emissions=model.gaussians.split(sizes, model.occupancy))
-            model = self.iterate(model, config.split_iterations if left else config.final_iterations)
+            model = self.iterate(
+                model, config.split_iterations if left else config.final_iterations
+            )
         return model
 
     def _quantize(self, model: AcousticModel) -> AcousticModel:
@@ -128,7 +157,9 @@ class Trainer:
 
         iterations = model.config.training.final_iterations
         if isinstance(model.emissions, GaussianMixtures):
-            model = self.iterate(with_first_penalty(quantization.discrete(model, self.data)), iterations)
+            model = self.iterate(
+                with_first_penalty(quantization.discrete(model, self.data)), iterations
+            )
         if model.config.model.emission == "tied" and not getattr(model.emissions, "tied", False):
             model = self.iterate(quantization.tied(model, self.data), iterations)
         return model

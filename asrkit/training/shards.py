@@ -60,7 +60,11 @@ class TrainingSet:
 
     @classmethod
     def of(
-        cls, examples: Sequence[Example], normalizer: Normalizer, both_views: bool, workspace: Workspace
+        cls,
+        examples: Sequence[Example],
+        normalizer: Normalizer,
+        both_views: bool,
+        workspace: Workspace,
     ) -> Self:
         """The examples with their offsets removed: the speaker's, their own, or each in turn."""
         voices: dict[tuple[str | None, int], list[Example]] = defaultdict(list)
@@ -91,7 +95,9 @@ class TrainingSet:
     def items(self) -> Iterator[Item]:
         return (item for shard in self.shards for item in shard.items)
 
-    def total(self, task: Callable[[Shared, Shard], Statistics], shared: Shared, label: str) -> Statistics:
+    def total(
+        self, task: Callable[[Shared, Shard], Statistics], shared: Shared, label: str
+    ) -> Statistics:
         """The sum of `task` over the shards, in their order whoever computes them."""
 
         def compute() -> Statistics:
@@ -99,7 +105,11 @@ class TrainingSet:
             parts = self.workspace.workers.map(task, shared, self.shards)
             for part in track(parts, label, len(self.shards)):
                 for name, value in part.items():
-                    total[name] = np.add(total[name], value, out=total[name]) if name in total else np.array(value, np.float64)
+                    total[name] = (
+                        np.add(total[name], value, out=total[name])
+                        if name in total
+                        else np.array(value, np.float64)
+                    )
             return {name: value / self.views for name, value in total.items()}
 
         return self.workspace.remembered(compute)
@@ -124,10 +134,12 @@ def _planned(views: list[_View], path: Path) -> tuple[Shard, list[Any]]:
 def _write(normalizer: Normalizer, job: tuple[Shard, list[Any]]) -> None:
     shard, sources = job
     if not shard.path.exists():
-        shard.save([sounding_features(u) - normalizer.offset(sums) for u, sums in sources])
+        shard.save([normalizer(sounding_features(u), sums) for u, sums in sources])
 
 
-def _rewrite(how: tuple[Callable[[Any, Shard], list[Floats]], Any], job: tuple[Shard, Shard]) -> None:
+def _rewrite(
+    how: tuple[Callable[[Any, Shard], list[Floats]], Any], job: tuple[Shard, Shard]
+) -> None:
     (change, shared), (old, new) = how, job
     if not new.path.exists():
         new.save(change(shared, old))

@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from asrkit.acoustic.gaussians import GaussianMixtures
 from asrkit.acoustic.model import AcousticModel
 from asrkit.acoustic.topology import Topology
 from asrkit.base.arrays import Ints

@@ -19,7 +19,9 @@ def personalized(model: AcousticModel, data: TrainingSet) -> AcousticModel:
     prior = original.weights * (model.occupancy[original.owner] + 1e-6) * spoken
     prior = (prior * config.fmllr_prior_frames / prior.sum())[:, None]
     for _ in range(_ROUNDS):
-        counts, sums, _ = model.gaussians.moments(data.total(baum_welch.accumulate, model, "Adapting"))
+        counts, sums, _ = model.gaussians.moments(
+            data.total(baum_welch.accumulate, model, "Adapting")
+        )
         sums = sums + counts * (model.gaussians.centre - original.centre)
         # The prior's frames sit on the old means, so with little speech the map is the identity.
         weights = (counts * spoken[:, None] + prior) / original.variances

@@ -1,0 +1,80 @@
+"""`recognize --fixed-point`."""
+
+from collections import Counter
+
+from asrkit.acoustic.model import AcousticModel
+from asrkit.api.decoding import Outcome
+from asrkit.api.search_options import SearchOptions
+from asrkit.base.errors import AsrkitError, Problem
+from asrkit.corpus import audio
+from asrkit.corpus.utterance import Utterance, where
+from asrkit.embedded import decoder
+from asrkit.embedded.quantize import SCORE_BITS, FixedModel, quantize
+from asrkit.frontend.integer import Saturations, to_int16
+from asrkit.search.recognizer import word_spans
+from asrkit.search.results import Result, Word
+
+
+def fixed_model(model: AcousticModel, options: SearchOptions) -> FixedModel:
+    penalty = options.word_penalty(model, options.is_isolated(model))
+    return quantize(model, options.network(model, ranked=False), penalty)
+
+
+class FixedPointDecoder:
+    def __init__(self, model: AcousticModel, options: SearchOptions, adapt: bool) -> None:
+        if adapt or options.reject or options.beam or options.nbest > 1:
+            cause = "has no --adapt, --reject, --beam or --nbest"
+            raise AsrkitError("--fixed-point", cause, "Leave those out")
+        self._model, self._frontend = fixed_model(model, options), model.frontend
+
+    def __call__(self, utterances: list[Utterance]) -> list[Outcome]:
+        outcomes = []
+        for utterance in utterances:
+            warnings: list[Problem] = []
+            saturations: Saturations = Counter()
+            try:
+                result = self._recognize(utterance, warnings, saturations)
+                outcomes.append(Outcome(result, warnings, saturations=saturations))
+            except AsrkitError as error:
+                outcomes.append(Outcome.of(utterance, error, warnings))
+        return outcomes
+
+    def _recognize(
+        self, utterance: Utterance, warnings: list[Problem], saturations: Saturations
+    ) -> Result:
+        if utterance._stored:
+            raise AsrkitError(
+                where(utterance),
+                "is features, and fixed point starts from samples",
+                "Give the audio",
+            )
+        rate, step_s = self._frontend.rate, self._frontend.step_s
+        doubled = (
+            audio.header(utterance)[0] == 2 * rate
+        )  # halved in integers, as the C example does
+        samples = to_int16(
+            audio.read_samples(utterance, rate * (1 + doubled), warnings), saturations
+        )
+        if doubled:
+            samples = decoder.halved_rate(self._model, samples, saturations)
+        paths = [
+            (d.first_frame, d.path)
+            for d in decoder.decode(self._model, samples, saturations)
+            if d.path
+        ]
+        if not paths and not self._frontend.config.trim:
+            raise AsrkitError(
+                where(utterance), "too short: no path through the models fits it", "Record more"
+            )
+        words = tuple(
+            Word(
+                text,
+                round((first + start) * step_s, 6),
+                round((first + stop) * step_s, 6),
+                score / 2**SCORE_BITS,
+            )
+            for first, path in paths
+            for text, start, stop, score in word_spans(self._model.graph, path)
+        )
+        total = sum(path.score for _, path in paths) / 2**SCORE_BITS
+        return Result(utterance.id, words, total, duration=len(samples) / rate)

@@ -1,0 +1,28 @@
+from typing import Any
+
+import click
+
+from asrkit.cli import options
+
+
+@click.command("adapt")
+@options.model
+@options.data
+@options.model_output
+@options.settings
+@options.reading
+@options.jobs
+def command(
+    model: str, data: list[str], output: str, settings: list[str], reading: Any, jobs: int | None
+) -> None:
+    """Make a personal model from a few transcribed recordings.
+
+    \b
+    Example:
+      asrkit adapt words.model mine.tsv -o mine.model
+    """
+    from asrkit import adapt
+
+    adapt(model, options.read(data, reading), settings=options.parsed(settings), jobs=jobs).save(
+        output
+    )

@@ -1,0 +1,36 @@
+import click
+
+from asrkit.cli import options
+
+
+@click.command("import")
+@click.argument("mmf", nargs=-1, required=True, type=options.PATH)
+@click.option(
+    "-c", "--config", required=True, type=options.PATH, help="The HCopy config of its features."
+)
+@options.settings
+@options.lexicon
+@click.option("--models", type=options.PATH, help="The list of tied models, for triphones.")
+@options.model_output
+@options.encoding
+def command(
+    mmf: list[str],
+    config: str,
+    settings: list[str],
+    lexicon: str | None,
+    models: str | None,
+    output: str,
+    encoding: str | None,
+) -> None:
+    """Make a model from HTK's text model files.
+
+    \b
+    Example:
+      asrkit import models.mmf -c hcopy.conf --lexicon dict -o htk.model
+    """
+    from asrkit import Model
+    from asrkit.api.htk import import_model
+
+    Model(
+        import_model(mmf, options.configure(config, settings, encoding), lexicon, models, encoding)
+    ).save(output)

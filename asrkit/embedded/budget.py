@@ -1,0 +1,59 @@
+"""What a word model costs a small chip, by the formulas of Yuan's sections 5.4 and 6.1."""
+
+from typing import NamedTuple
+
+from asrkit.acoustic.gaussians import GaussianMixtures
+from asrkit.acoustic.model import AcousticModel
+
+# Yuan's measurements on a 100 MIPS DSP with 26 features, in cycles a frame.
+_FRONTEND, _GAUSSIAN_A_COLUMN, _STATE, _ENTRY_STATE = 67_000, 1280 / 26, 190, 270
+
+
+class Chip(NamedTuple):
+    memory_kb: float = 64  # 32k words of 16 bits
+    mhz: float = 100
+
+
+class WordModel(NamedTuple):
+    """Counts for one word, or their mean over a vocabulary."""
+
+    states: float
+    gaussians: float  # in all its states
+    columns: int
+    connected: bool = False
+
+    @property
+    def memory_words(self) -> float:
+        """Means and variances, a weight and a constant a Gaussian, two transitions a state."""
+        return 2 * self.gaussians * self.columns + 2 * self.gaussians + 2 * self.states
+
+    @property
+    def cycles(self) -> float:
+        entry = (_ENTRY_STATE - _STATE) * self.connected
+        return self.gaussians * self.columns * _GAUSSIAN_A_COLUMN + self.states * _STATE + entry
+
+    def fit_in_memory(self, chip: Chip) -> int:
+        return int(chip.memory_kb * 512 / self.memory_words)
+
+    def fit_in_time(self, chip: Chip, step_s: float) -> int:
+        return max(0, int((chip.mhz * 1e6 * step_s - _FRONTEND) / self.cycles))
+
+    def frame_ms(self, words: int, chip: Chip) -> float:
+        return (_FRONTEND + words * self.cycles) / (chip.mhz * 1000)
+
+
+def word_model(model: AcousticModel) -> WordModel:
+    """The mean over the vocabulary. A codebook's states count as having no Gaussians."""
+    topology = model.durations.base if model.durations else model.topology
+    silent, spoken = (
+        set(model.silent_densities),
+        [units for units, *_ in model.lexicon.words.values()],
+    )
+    densities = [
+        d for units in spoken for unit in units for d in topology.densities(unit) if d not in silent
+    ]
+    has_gaussians = isinstance(model.emissions, GaussianMixtures)
+    gaussians = int(model.gaussians.sizes[densities].sum()) if has_gaussians else 0
+    return WordModel(
+        len(densities) / len(spoken), gaussians / len(spoken), model.dimension, not model.isolated
+    )

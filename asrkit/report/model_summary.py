@@ -1,0 +1,70 @@
+"""What a model is, and how it was trained."""
+
+from typing import Any
+
+import numpy as np
+
+from asrkit.acoustic.gaussians import GaussianMixtures
+from asrkit.acoustic.model import AcousticModel
+from asrkit.base.errors import some
+from asrkit.config.loading import as_tree, to_toml
+from asrkit.report.tables import Table, printable, shown
+
+
+def model_record(model: AcousticModel) -> dict[str, Any]:
+    topology = model.durations.base if model.durations else model.topology
+    sizes = model.emissions.sizes if isinstance(model.emissions, GaussianMixtures) else None
+    words = {}
+    for word, (units, *_) in model.lexicon.words.items():
+        densities = [density for unit in units for density in topology.densities(unit)]
+        words[word] = {
+            "states": len(densities),
+            "gaussians": None if sizes is None else int(sizes[densities].sum()),
+            "frames": round(float(np.sum(model.occupancy[densities]))),
+        }
+    return {
+        "mode": "isolated" if model.isolated else "connected",
+        "sample_rate": None if model.any_rate else model.frontend.rate,
+        "features": len(model.frontend.columns),
+        "projected_to": model.dimension if model.projection else None,
+        "units": "phones" if model.phones else "words",
+        "emission": model.config.model.emission,
+        "densities": model.emissions.count,
+        "gaussians": None if sizes is None else int(sizes.sum()),
+        "parameters": model.emissions.parameters,
+        "durations": model.durations and model.durations.family,
+        "speaker_adaptive": model.adapted_emissions is not None,
+        "penalty": model.penalty,
+        "reject_threshold": model.calibration and model.calibration.threshold,
+        "training": model.history,
+        "columns": model.frontend.columns,
+        "words": words,
+        "config": as_tree(model.config),
+    }
+
+
+def model_text(model: AcousticModel) -> str:
+    record = model_record(model)
+    words, history = record.pop("words"), dict(record.pop("training"))
+    record |= {"columns": some(record["columns"], 14), "config": None, "words": len(words)}
+    if fits := history.pop("log_likelihoods", None):
+        history |= {
+            "iterations": len(fits),
+            "log likelihood a frame": f"{fits[0]:.2f} to {fits[-1]:.2f}",
+        }
+    history["held_out_accuracies"] = (
+        " ".join(map(shown, history.get("held_out_accuracies", ()))) or None
+    )
+    facts = [
+        f"{key.replace('_', ' ')}: {shown(value)}"
+        for key, value in (record | history).items()
+        if value is not None and value is not False
+    ]
+    table = Table(
+        ("word", "states", "Gaussians", "frames"),
+        [[word, *sizes.values()] for word, sizes in words.items()],
+    )
+    config = map(printable, to_toml(model.config).splitlines())
+    return "\n".join(
+        [*facts, "", table.text(), "", "# Where its config differs from the defaults", *config]
+    )
