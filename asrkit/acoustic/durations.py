@@ -13,7 +13,7 @@ from typing import Self
 import numpy as np
 
 from asrkit.acoustic.topology import Topology, Unit
-from asrkit.base.arrays import Flags, Floats, Ints
+from asrkit.base.arrays import Flags, Floats, Ints, sums_by
 
 _PRIOR_VISITS = 3  # that the typical spread counts for in each state
 _LEAST_VARIANCE = 0.5
@@ -112,7 +112,7 @@ class Durations:
         leaves = (place > 0) & (base.source[arc] != base.target[arc])
 
         def per_state(weights: Floats | Flags | Ints) -> Floats:
-            return np.bincount(state, counts * weights, states)
+            return sums_by(state, counts * weights, states)
 
         visits, frames = per_state(leaves), per_state(place > 0)
         last_visits = per_state(leaves & (place == self.longest))
@@ -126,7 +126,7 @@ class Durations:
         variance = (visits * variance + _PRIOR_VISITS * typical) / (visits + _PRIOR_VISITS)
         return replace(
             self,
-            base=base.updated(np.bincount(arc, counts, len(base.probability)), max(floor, 1e-6)),
+            base=base.updated(sums_by(arc, counts, len(base.probability)), max(floor, 1e-6)),
             mean=np.where(seen, mean, self.mean),
             variance=np.where(seen, np.maximum(variance, _LEAST_VARIANCE), self.variance),
         )

@@ -12,7 +12,10 @@ class Lexicon:
     words: dict[str, tuple[Pronunciation, ...]]
     silence: int | None = None  # optional at both ends
     pause: int | None = None  # a passable unit between words
-    silence_is_word: bool = False  # as in HTK: it pays the penalty, and an alignment must have it
+    silence_names: tuple[str, ...] = ()  # in a model from HTK, where silence is a word
+
+    def knows(self, word: str) -> bool:
+        return word in self.words or word in self.silence_names
 
     @property
     def silent_units(self) -> set[int]:

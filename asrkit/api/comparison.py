@@ -89,7 +89,7 @@ class Comparison:
         refuse(p for side in (self.training, *self.tests.values()) for p in repeated_ids(side))
         splits = self._speaker_folds()
         settled = [cell._replace(config=self._settled(cell.config)) for cell in planned]
-        rows = []
+        rows: list[Row] = []
         for number, cell in enumerate(settled, 1):
             log.info("Cell %d of %d: %s %s", number, len(settled), cell.name, cell.point or "")
             rows += self._rows(cell, splits)

@@ -49,6 +49,13 @@ def fitted_to(model: "AcousticModel", utterances: Sequence[Utterance]) -> "Acous
     return at_rate(model, next(rates, None) or audio.commonest_rate(utterances))
 
 
+def refuse_other_features(model: "AcousticModel", utterances: Sequence[Utterance]) -> None:
+    """Once and before any work, where otherwise every utterance would fail alike."""
+    made = {u._stored and u._stored.frontend for u in utterances}
+    if len(made) == 1 and (frontend := made.pop()) and frontend != model.config.frontend:
+        raise _mismatch(utterances[0], frontend, model.config.frontend)
+
+
 def at_rate(model: "AcousticModel", rate: int) -> "AcousticModel":
     if not model.any_rate:
         return model

@@ -28,7 +28,9 @@ def f_ratios(
         examples = checker.for_training(utterances, None, model)
         data = TrainingSet.of(examples, model.normalizer, False, Workspace(Path(scratch), workers))
         sums = data.total(_moments, model, "Aligning")["moments"]
-    spoken = sorted({word for example in examples for word in example.words})
+    spoken = sorted(
+        {word for example in examples for word in example.words} & model.lexicon.words.keys()
+    )
     words = [
         [d for u in model.lexicon.words[word][0] for d in model.topology.densities(u)]
         for word in spoken

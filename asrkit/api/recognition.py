@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 from asrkit.api.data import Data, as_utterances, with_sound
 from asrkit.api.decoding import Decoder, Outcome
-from asrkit.api.features import fitted_to
+from asrkit.api.features import fitted_to, refuse_other_features
 from asrkit.api.model import Model, parts_of
 from asrkit.api.search_options import SearchOptions
 from asrkit.api.settings import Settings
@@ -56,6 +56,7 @@ def recognize(
     parts = parts_of(model, settings)
     utterances = with_sound(as_utterances(data, sample_rate, "test"))
     parts = fitted_to(parts, utterances)
+    refuse_other_features(parts, utterances)
     options = SearchOptions(
         connected, grammar, lm, lm_scale, penalty, beam, nbest, reject, confidence, encoding
     )

@@ -52,7 +52,7 @@ def _inspect(corpus_rate: int, utterance: Utterance) -> tuple[Recording | None, 
         rate = audio.header(utterance)[0]
         length, clipped, low, high = 0, 0, np.inf, -np.inf
         for block in audio.sample_blocks(utterance, rate, warnings):
-            length, clipped = length + len(block), clipped + np.count_nonzero(abs(block) >= 32767)
+            length, clipped = length + len(block), clipped + int((abs(block) >= 32767).sum())
             low, high = min(low, block.min()), max(high, block.max())
     except AsrkitError as error:
         return None, [error.problems[0]]

@@ -112,7 +112,7 @@ class SearchOptions:
         from asrkit.formats.htk_import import SILENCE_WORDS
 
         words, respell = model.lexicon.words, _respeller(model)
-        silence = Gap.SURE_SILENCE if model.lexicon.silence_is_word else Gap.SILENCE
+        silence = Gap.SURE_SILENCE if model.lexicon.silence_names else Gap.SILENCE
 
         def spoken(label: str | Gap) -> str | Gap:
             """HTK's grammars spell out their silences."""

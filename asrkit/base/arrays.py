@@ -26,3 +26,7 @@ def ranges(starts: Ints, counts: Ints) -> Ints:
 def is_partition(starts: Ints, total: int) -> bool:
     """Whether `starts` are the `offsets` of non-empty runs that cover `total` items."""
     return bool(starts[0] == 0 and starts[-1] == total and (np.diff(starts) > 0).all())
+
+
+def sums_by(group: Ints, values: Floats, groups: int) -> Floats:
+    return np.bincount(group, values, groups).astype(np.float64, copy=False)

@@ -9,6 +9,9 @@ import scipy.linalg.cython_blas  # noqa: F401  (kernels' BLAS; loaded now, so th
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# Unsigned indices spare the compiled loops their checks for negative ones.
+unsigned: Callable[[Any], Any] = np.uint64
+
 _F = np.float32
 # Reordering sums lets loops vectorise. Infinities and NaNs keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}

@@ -77,7 +77,7 @@ def main(quiet: bool) -> None:
 
 
 def run() -> None:
-    _tune_process()
+    tune_process()
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(encoding="utf-8", errors="backslashreplace")  # type: ignore[union-attr]
     try:
@@ -86,7 +86,7 @@ def run() -> None:
         gc.freeze()  # the last collection would walk all of numba for nothing
 
 
-def _tune_process() -> None:
+def tune_process() -> None:
     """Settings that suit a process of our own, and that a library must not impose."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # spares starting threads that go unused
     gc.set_threshold(200_000)  # imports make many objects and free none

@@ -73,7 +73,7 @@ def command(
 
 
 def _with_banks(frontends: dict[str, Any]) -> dict[str, Any]:
-    banks = {}
+    banks: dict[str, Any] = {}
     for name, frontend in frontends.items():
         own = [analyzer for analyzer in frontend.analyzers if analyzer.bank is not None]
         if not own:

@@ -44,7 +44,7 @@ def command(
     ratios = f_ratios(parts, utterances, jobs)
     ranked = sorted(ratios, key=lambda name: -ratios[name])
     best = ranked[: keep or round(len(ranked) * 28 / 39)]
-    rows = [
+    rows: list[list[Any]] = [
         [place, name, f"{ratios[name]:.3f}", "kept" * (name in best)]
         for place, name in enumerate(ranked, 1)
     ]

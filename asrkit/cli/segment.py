@@ -29,7 +29,8 @@ def command(
     from asrkit.corpus.manifest import manifest_text
 
     endpoints = options.configure(config, settings, reading.encoding).frontend.endpoints
-    recordings, found, failures = with_sound(options.read(data, reading)), [], list[Problem]()
+    recordings = with_sound(options.read(data, reading))
+    found, failures = list[Any](), list[Problem]()
     for recording in recordings:
         try:
             found += segments(recording, endpoints)

@@ -15,7 +15,7 @@ Output = Literal["cepstra", "log-bank", "bank", "predictor", "reflection", "log-
 Dialect = Literal["asrkit", "htk", "spro"]
 
 
-class Analysis(Section):
+class Analysis(Section, frozen=True):
     """One way to describe a frame: a spectrum, a filter bank over it, and a smoothing."""
 
     spectrum: Annotated[
@@ -69,7 +69,7 @@ class Analysis(Section):
     ] = None
 
 
-class Endpoints(Section):
+class Endpoints(Section, frozen=True):
     """How `segment`, `listen`, long recordings and `trim` find speech, in 10 ms frames."""
 
     detector: Annotated[
@@ -94,7 +94,7 @@ class Endpoints(Section):
     ] = 20
 
 
-class FixedPoint(Section):
+class FixedPoint(Section, frozen=True):
     """The arithmetic of `--fixed-point` and of the C export."""
 
     features: Annotated[bool, about("Train on the fixed-point front end's features.")] = False
@@ -111,7 +111,7 @@ class FixedPoint(Section):
     ] = 4.0
 
 
-class Frontend(Analysis):
+class Frontend(Analysis, frozen=True):
     """The main analysis, any further ones, and the steps that they share."""
 
     also: Annotated[

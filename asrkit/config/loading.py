@@ -115,7 +115,8 @@ def to_toml(config: Config) -> str:
 
 def keys(kind: Any = None, prefix: str = "") -> Iterator[tuple[str, types.Field]]:
     """Every dotted key with its declaration."""
-    for field in (kind or types.type_info(Config)).fields:
+    struct: Any = kind or types.type_info(Config)
+    for field in struct.fields:
         if isinstance(field.type, types.StructType):
             yield from keys(field.type, f"{prefix}{field.name}.")
         else:

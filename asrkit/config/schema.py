@@ -12,7 +12,7 @@ States = Annotated[int, msgspec.Meta(ge=1, le=limits.UNIT_STATES)]
 Mixtures = Annotated[int, msgspec.Meta(ge=1, le=limits.MIXTURES)]
 
 
-class Normalization(Section):
+class Normalization(Section, frozen=True):
     """The model's own removal of channel and speaker offsets from the static features."""
 
     over: Annotated[
@@ -28,16 +28,16 @@ class Normalization(Section):
         float, about("Frames within this of the utterance's peak are speech.", gt=0, le=1000)
     ] = 30.0
     both_views: Annotated[
-        bool, about("Also train on each utterance as if it had no speaker label.")
-    ] = False
+        bool, about("Also train on each isolated word as if it had no speaker label.")
+    ] = True
 
 
-class WordSize(Section):
+class WordSize(Section, frozen=True):
     states: Annotated[States | None, about("States of this word.")] = None
     mixtures: Annotated[Mixtures | None, about("Gaussians in each of its states.")] = None
 
 
-class ModelShape(Section):
+class ModelShape(Section, frozen=True):
     """The HMMs to train."""
 
     states: Annotated[States | None, about("States a word; by default from its length.")] = None
@@ -50,18 +50,18 @@ class ModelShape(Section):
     state_ms: Annotated[float, about("Speech for each automatic state.", ge=1, le=1000)] = 30.0
     gaussian_frames: Annotated[
         float, about("A state with n frames gets sqrt(n / this) automatic Gaussians.", ge=1)
-    ] = 40.0
+    ] = 20.0
     max_mixtures: Annotated[Mixtures, about("Most automatic Gaussians in a state.")] = 16
     skips: Annotated[bool, about("Let a word's path skip one state.")] = False
     silence: Annotated[bool, about("Model optional silence at both ends.")] = True
     silence_states: Annotated[States, about("States of the silence model.")] = 3
     pause: Annotated[bool, about("Model an optional pause between words.")] = True
-    phone_states: Annotated[States, about("States a phone, with `--lexicon`.")] = 4
+    phone_states: Annotated[States, about("States a phone, with `--lexicon`.")] = 5
     context: Annotated[
         Literal["none", "triphone", "word"],
         about("What a phone's states may depend on: nothing, its neighbours, or its word too."),
     ] = "word"
-    leaf_frames: Annotated[float, about("Fewest frames for a tied state.", ge=1)] = 50.0
+    leaf_frames: Annotated[float, about("Fewest frames for a tied state.", ge=1)] = 30.0
     lda: Annotated[
         Annotated[int, msgspec.Meta(ge=1, le=200)] | None,
         about("Columns that LDA and MLLT make of the spliced statics, given 150 s of data."),
@@ -83,7 +83,7 @@ class ModelShape(Section):
     ] = 12
 
 
-class Training(Section):
+class Training(Section, frozen=True):
     """The Baum-Welch schedule."""
 
     iterations: Annotated[int, about("Iterations from the flat start.", ge=1, le=1000)] = 6
@@ -125,7 +125,7 @@ class Training(Section):
     seed: Annotated[int, about("Seed of every random choice.", ge=0, lt=2**32)] = 0
 
 
-class Augmentation(Section):
+class Augmentation(Section, frozen=True):
     """Corrupted copies that training adds. They need audio, not stored features."""
 
     speeds: Annotated[
@@ -149,26 +149,26 @@ class Augmentation(Section):
     pad_s: Annotated[float, about("Most noise added before and after.", ge=0, le=10)] = 0.3
 
 
-class Adaptation(Section):
+class Adaptation(Section, frozen=True):
     """`recognize --adapt` and `adapt`."""
 
     passes: Annotated[int, about("Times that fMLLR is estimated.", ge=1, le=20)] = 3
     fmllr_prior_frames: Annotated[
         float, about("Frames that pull fMLLR and MLLR to no change.", ge=1, le=1e9)
-    ] = 200.0
+    ] = 100.0
     map_prior_frames: Annotated[
         float, about("Frames that each old mean counts for in MAP.", gt=0, le=1e9)
     ] = 10.0
 
 
-class Files(Section):
+class Files(Section, frozen=True):
     """How `extract --format htk` writes."""
 
     htk_compressed: Annotated[bool, about("Store 16-bit values, HTK's _C.")] = False
     htk_checksum: Annotated[bool, about("Append a checksum, HTK's _K.")] = False
 
 
-class Config(Section):
+class Config(Section, frozen=True):
     frontend: Frontend = Frontend()
     normalization: Normalization = Normalization()
     model: ModelShape = msgspec.field(default_factory=ModelShape)

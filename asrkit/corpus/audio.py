@@ -3,7 +3,7 @@
 import os
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, nullcontext, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 
 import numpy as np
 
@@ -27,15 +27,10 @@ def read_samples(utterance: Utterance, rate: int, warnings: list[Problem]) -> Fl
 
 def sample_blocks(utterance: Utterance, rate: int, warnings: list[Problem]) -> Iterator[Floats]:
     """Float32 blocks on the 16-bit scale. What deserves a warning is added to `warnings`."""
-    try:
-        with _open(utterance) as sound:
-            blocks = (to_mono(block, utterance) for block in _cut(sound, utterance, warnings))
-            warnings += bandwidth_warnings(utterance, sound.rate, rate)
-            yield from blocks if sound.rate == rate else resampled(blocks, sound.rate, rate)
-    except AsrkitError as error:
-        file, cause, remedy = error.problems[0]
-        named = file if utterance._origin in ("", file) else f"{where(utterance)}: {file}"
-        raise AsrkitError(named, cause, remedy) from error
+    with _opened(utterance) as sound:
+        blocks = (to_mono(block, utterance) for block in _cut(sound, utterance, warnings))
+        warnings += bandwidth_warnings(utterance, sound.rate, rate)
+        yield from blocks if sound.rate == rate else resampled(blocks, sound.rate, rate)
 
 
 def bandwidth_warnings(utterance: Utterance, rate: int, model_rate: int) -> list[Problem]:
@@ -62,7 +57,7 @@ def resampled(blocks: Iterator[Floats], rate: float, new_rate: int) -> Iterator[
 
 def header(utterance: Utterance) -> tuple[int, float | None]:
     """The sample rate, and the length in seconds where the header tells it."""
-    with _open(utterance) as sound:
+    with _opened(utterance) as sound:
         whole = None if sound.promised is None else sound.promised / sound.rate
     end = whole if utterance.end is None else utterance.end
     return sound.rate, None if end is None else end - (utterance.start or 0)
@@ -97,6 +92,21 @@ def to_unit_scale(samples: object, name: str) -> Floats:
     return (array[:, None] if array.ndim == 1 else array).astype(np.float32, copy=False)
 
 
+@contextmanager
+def _opened(utterance: Utterance) -> Iterator[Sound]:
+    """Errors name the line that listed the file, as well as the file."""
+    try:
+        with _open(utterance) as sound:
+            if sound.rate not in limits.SAMPLE_RATES:
+                cause = f"{sound.rate} Hz is no usable sample rate"
+                raise AsrkitError(_name(utterance), cause, "Check its header")
+            yield sound
+    except AsrkitError as error:
+        file, cause, remedy = error.problems[0]
+        named = file if utterance._origin in ("", file) else f"{where(utterance)}: {file}"
+        raise AsrkitError(named, cause, remedy) from error
+
+
 def _open(utterance: Utterance) -> AbstractContextManager[Sound]:
     if utterance.audio is None:
         raise AsrkitError(utterance.id, "has no audio", "Give the path of its recording")
@@ -115,8 +125,6 @@ def _name(utterance: Utterance) -> str:
 
 def _cut(sound: Sound, utterance: Utterance, warnings: list[Problem]) -> Iterator[Floats]:
     name = _name(utterance)
-    if sound.rate not in limits.SAMPLE_RATES:
-        raise AsrkitError(name, f"{sound.rate} Hz is no usable sample rate", "Check its header")
     start = round((utterance.start or 0) * sound.rate)
     stop = None if utterance.end is None else round(utterance.end * sound.rate)
     at = sound.first

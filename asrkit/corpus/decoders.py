@@ -144,7 +144,7 @@ def _with_ffmpeg(stack: ExitStack, path: PathLike, kind: str, promised: int | No
         try:
             for frame in itertools.chain([first], frames):
                 for converted in to_float.resample(frame):
-                    yield converted.to_ndarray().T
+                    yield converted.to_ndarray().T.astype(np.float32, copy=False)
         except (av.FFmpegError, ValueError):
             return  # the caller compares what came with what was promised
 

@@ -11,6 +11,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import PurePath
+from typing import Any
 
 from asrkit.base import limits
 from asrkit.base.errors import AsrkitError, Problem, refuse, some
@@ -42,7 +43,7 @@ def parse_manifest(text: str, path: PathLike) -> list[Utterance] | None:
     rows = _json_rows(text, path) if re.match(r'\s*\{\s*"', text) else _table_rows(text, path)
     if rows is None:
         return None
-    utterances, problems = [], []
+    utterances, problems = [], list[Problem]()
     for origin, cells in rows:
         try:
             utterances.append(_utterance(cells, origin, os.path.dirname(path)))
@@ -110,7 +111,7 @@ def _table_rows(text: str, path: PathLike) -> Iterator[Row] | None:
     return None
 
 
-def _reader(text: str, delimiter: str) -> "csv._reader":
+def _reader(text: str, delimiter: str) -> Any:
     return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
 
 

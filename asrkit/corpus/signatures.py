@@ -6,8 +6,34 @@ from asrkit.base.files import PathLike
 
 HEAD_BYTES = 1024
 AUDIO_SUFFIXES = frozenset(
-    ".wav .wave .flac .ogg .oga .opus .mp3 .m4a .mp4 .aac .webm .mka .aif .aiff .aifc .au .snd"
-    " .sph .nist .caf .w64 .rf64 .amr .3gp .raw .pcm".split()
+    [
+        ".wav",
+        ".wave",
+        ".flac",
+        ".ogg",
+        ".oga",
+        ".opus",
+        ".mp3",
+        ".m4a",
+        ".mp4",
+        ".aac",
+        ".webm",
+        ".mka",
+        ".aif",
+        ".aiff",
+        ".aifc",
+        ".au",
+        ".snd",
+        ".sph",
+        ".nist",
+        ".caf",
+        ".w64",
+        ".rf64",
+        ".amr",
+        ".3gp",
+        ".raw",
+        ".pcm",
+    ]
 )
 FEATURE_SUFFIXES = {".npy": "npy", ".spf": "spro", ".prm": "spro"} | dict.fromkeys(
     (".htk", ".mfc", ".mfcc", ".plp", ".fbk", ".fbank", ".fea", ".lpc"), "htk"

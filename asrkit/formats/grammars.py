@@ -14,7 +14,7 @@ from asrkit.base.errors import AsrkitError, suggest
 from asrkit.base.files import PathLike
 from asrkit.corpus.text import numbered_lines
 from asrkit.formats.slf import parse_slf
-from asrkit.search.network import Network
+from asrkit.search.network import Gap, Network
 
 _HTK = r"""
     start: rule* "(" choice ")"
@@ -179,9 +179,9 @@ class _Expansion:
     def _word(self, token: _Node, source: int, target: int) -> None:
         assert isinstance(token, lark.Token)
         words = re.sub(r"\\(.)", r"\1", token[1:-1] if token.type == "QUOTED" else token).split()
-        for word in words:
-            source = self.network.extend(source, word) if len(words) > 1 else source
-        self.network.link(source, target, *words[: len(words) == 1])
+        for word in words[:-1]:
+            source = self.network.extend(source, word)
+        self.network.link(source, target, words[-1] if words else Gap.NOTHING)
 
     def _reference(self, name: _Node, source: int, target: int, depth: int) -> None:
         assert isinstance(name, lark.Token)

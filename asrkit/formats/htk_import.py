@@ -107,7 +107,7 @@ def _lexicon(
     }
     if not words:
         raise AsrkitError(where, "has no word but silence", "Check the dictionary")
-    return Lexicon(words, silence, pause, silence_is_word=True)
+    return Lexicon(words, silence, pause, () if silence is None else tuple(quiet or ["sil"]))
 
 
 def _units(word: str, phones: tuple[str, ...], index: dict[str, int], where: str) -> Pronunciation:

@@ -184,7 +184,7 @@ class MmfReader:
         count = self._integer(1, limits.MIXTURES) if self._accept("<NUMMIXES>") else 1
         if self._accept("<STREAM>"):
             self._integer(1, 1)
-        mixture = []
+        mixture: list[tuple[float, Gaussian]] = []
         while len(mixture) < count and self._accept("<MIXTURE>"):  # HTK leaves out the dead ones
             self._integer(1, count)
             mixture.append((float(self._numbers(1, 0)[0]), self._gaussian()))

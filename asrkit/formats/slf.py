@@ -25,7 +25,8 @@ def parse_slf(text: str, path: PathLike) -> Network:
     """A node's word is laid between two junctions. Acoustic scores and times are not used."""
     network = Network()
     nodes: dict[str, tuple[int, int]] = {}
-    links, header = [], {}
+    links: list[tuple[str, dict[str, str]]] = []
+    header: dict[str, str] = {}
     for origin, line in numbered_lines(text, path):
         if line.startswith("#"):
             continue

@@ -22,7 +22,6 @@ _CTM = re.compile(rf"(\S+)\s+\w+\s+({_NUMBER})\s+{_NUMBER}\s+(\S+)(?:\s+\S+)?")
 def parse_transcripts(text: str, path: PathLike) -> list[Utterance]:
     lines = [line for line in numbered_lines(text, path) if not line[1].startswith(";;")]
     name = PurePath(path).name.lower()
-    bracketed = sum(line.endswith(")") for _, line in lines)
     entries: Iterator[Entry]
     if lines and lines[0][1].startswith("#!MLF!#"):
         entries = _mlf(lines[1:])
@@ -30,16 +29,31 @@ def parse_transcripts(text: str, path: PathLike) -> list[Utterance]:
         entries = _json(text, path)
     elif name.endswith(".ctm") or (lines and all(_is_ctm(line) for _, line in lines)):
         entries = _ctm(lines)
-    elif name != "text" and (
-        name.endswith((".trn", ".transcription")) or 2 * bracketed > len(lines)
-    ):
+    elif name != "text" and (name.endswith((".trn", ".transcription")) or _is_trn(lines)):
         entries = _trn(lines)
     else:
-        entries = ((origin, *[*line.split(None, 1), ""][:2]) for origin, line in lines)  # type: ignore[misc]
+        entries = _kaldi(lines)
+    found = list(entries)
+    refuse(
+        Problem(origin, "has an empty id", "Give it one") for origin, name, _ in found if not name
+    )
     return [
         Utterance(unicodedata.normalize("NFC", name), text=words, _origin=origin)
-        for origin, name, words in entries
+        for origin, name, words in found
     ]
+
+
+def _is_trn(lines: list[tuple[str, str]]) -> bool:
+    """Kaldi's lines may end in a bracket too, but each starts with an id of its own."""
+    bracketed = sum(line.endswith(")") for _, line in lines)
+    starts_repeat = len({line.split()[0] for _, line in lines}) < len(lines)
+    return bracketed == len(lines) or (starts_repeat and 2 * bracketed > len(lines))
+
+
+def _kaldi(lines: list[tuple[str, str]]) -> Iterator[Entry]:
+    for origin, line in lines:
+        name, *words = line.split()
+        yield origin, name, " ".join(words)
 
 
 def _trn(lines: list[tuple[str, str]]) -> Iterator[Entry]:

@@ -156,8 +156,6 @@ class Analyzer:
         if config.energy == "none":
             return values.astype(np.float32)
         log_energy = np.log(np.maximum(energy + self._noise_energy, 1e-6))
-        if self._shared.dialect == "spro" and config.energy != "residual":
-            log_energy /= 2  # SPro's energy is a root
         if self._shared.energy_range_db is not None:
             drop = np.minimum(log_energy.max() - log_energy, self._shared.energy_range_db / DB)
             log_energy = 1 - self._shared.energy_scale * drop

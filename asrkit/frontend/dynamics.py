@@ -31,7 +31,7 @@ def rasta(log_channels: Floats) -> Floats:
     Starting from the first frame instead would make a word depend on how it was trimmed.
     """
     centred = log_channels - log_channels.mean(0)
-    slope = derivative(np.vstack([np.zeros_like(centred[:3]), centred]), "regression", 2)
+    slope = derivative(np.pad(centred, ((3, 0), (0, 0))), "regression", 2)
     return one_pole(slope.T, _RASTA_POLE).T[3:]
 
 

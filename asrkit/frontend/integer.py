@@ -71,18 +71,19 @@ class IntegerFrontend:
         """The static features and the log energy of each frame."""
         if len(samples) < self.length:
             return np.zeros((0, len(self.tables.lifter)), np.int64), np.zeros(0, np.int64)
-        frames = sliding_window_view(samples, self.length)[:: self.step]
+        # Each frame comes after one earlier sample, for the pre-emphasis.
+        frames = sliding_window_view(np.append(samples[1], samples), self.length + 1)[:: self.step]
         features, energies, noise = [], [], None
         for first in range(0, len(frames), _BLOCK_FRAMES):
             block = frames[first : first + _BLOCK_FRAMES]
-            total = block.sum(1, keepdims=True)
+            total = block[:, 1:].sum(1, keepdims=True)
             block = block - np.sign(total) * (abs(total) // self.length) * self.config.remove_dc
             magnitudes, exponent = self._spectrum(block)
             if self.config.subtraction != "none":
                 noise = self._noise(magnitudes, exponent) if noise is None else noise[-1:]
                 magnitudes = self._subtracted(magnitudes, exponent, noise)
             features.append(self._cepstra(magnitudes, exponent, saturations))
-            energies.append(self._log_energy(block))
+            energies.append(self._log_energy(block[:, 1:]))
         return np.concatenate(features), np.concatenate(energies)
 
     def derivative(self, features: Ints) -> Ints:
@@ -94,9 +95,7 @@ class IntegerFrontend:
 
     def _spectrum(self, frames: Ints) -> tuple[Ints, Ints]:
         """Magnitudes, and the power of two by which each frame's are to be multiplied."""
-        emphasised = frames * 8192 - self.tables.preemphasis * np.hstack(
-            [frames[:, :1], frames[:, :-1]]
-        )
+        emphasised = frames[:, 1:] * 8192 - self.tables.preemphasis * frames[:, :-1]
         shift = np.maximum(bit_length(abs(emphasised).max(1, keepdims=True)) - 14, 0)
         real, imaginary = np.zeros((2, len(frames), self.fft_size), np.int64)
         bits = self.fft_size.bit_length() - 1

@@ -71,7 +71,9 @@ def _features(axes: Axes, name: str, frontend: Pipeline, features: Floats) -> No
     """The static columns. Cepstra differ so much in range that each is standardised."""
     shown = [i for i, column in enumerate(frontend.columns) if not derivative_order(column)]
     shown = shown or list(range(len(frontend.columns)))
-    values = np.ma.masked_array(features[:, shown], ~features.any(1)[:, None].repeat(len(shown), 1))
+    values = np.ma.masked_array(
+        features[:, shown], ~features.any(1, keepdims=True).repeat(len(shown), 1)
+    )
     values = (values - values.mean(0)) / (values.std(0) + 1e-9)
     start = (frontend.length - frontend.step) / (2 * frontend.rate)
     extent = (start, start + len(features) * frontend.step_s, -0.5, len(shown) - 0.5)

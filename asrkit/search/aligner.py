@@ -16,12 +16,13 @@ from asrkit.search.results import Result, Word
 def force(free: Recognizer, name: str, words: Sequence[str], heard: Heard) -> Result:
     """The misfit is measured against `free`, a word loop, so that an odd voice does not add to it."""
     model = free.model
+    words = [word for word in words if word not in model.lexicon.silence_names]
     if not words:
         raise AsrkitError(name, "has no transcript", "Write its words")
     if unknown := [word for word in dict.fromkeys(words) if word not in model.lexicon.words]:
         cause = f"the model has no word {some(map(repr, unknown))}"
         raise AsrkitError(name, cause, "Check the spelling, or train with the word")
-    ends = Gap.SURE_SILENCE if model.lexicon.silence_is_word else Gap.SILENCE
+    ends = Gap.SURE_SILENCE if model.lexicon.silence_names else Gap.SILENCE
     recognizer = Recognizer(model, network.transcript(words, ends))
     graph = recognizer.graph
     # A state is a run of nodes with one density, since durations make chains of them.

@@ -74,7 +74,9 @@ def transcript_batch(
 
     @functools.cache
     def graph(words: tuple[str, ...]) -> Graph:
-        return compile_graph(network.transcript(words), model.lexicon, model.topology)
+        return compile_graph(
+            network.transcript_for(model.lexicon, words), model.lexicon, model.topology
+        )
 
     return Batch([Task(graph(words), start, stop) for words, start, stop in spans], penalty)
 
@@ -103,8 +105,10 @@ class _Packed:
     ) -> tuple[Floats, Floats, Posteriors]:
         graphs = (self._bounds, self._first_arc, self._source, weights, self._row, self._ends)
         scores = emissions.score(encoded, self._runs)
-        totals, counts, *found = kernels.both_ways(*graphs, *self._runs, scores, scale)
-        return totals, counts, Posteriors(*found)
+        totals, counts, frame, density, weight = kernels.both_ways(
+            *graphs, *self._runs, scores, scale
+        )
+        return totals, counts, Posteriors(frame, density, weight)
 
 
 class _Long:
@@ -138,7 +142,7 @@ class _Long:
             kept = kernels.backward(
                 *arrays, graph.densities, forward(start), start, start == first, flow, counts, *room
             )
-            parts.append(Posteriors(*(column[:kept].copy() for column in room)))
+            parts.append(Posteriors._make(column[:kept].copy() for column in room))
         return np.array([total]), counts, _joined(parts)
 
 

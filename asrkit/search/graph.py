@@ -109,7 +109,7 @@ def compile_graph(network: Network, lexicon: Lexicon, topology: Topology) -> Gra
         words=tuple(words),
         start=int(node[0]),
         finals=node[network.finals],
-        silence_is_word=lexicon.silence_is_word,
+        silence_is_word=bool(lexicon.silence_names),
     )
 
 

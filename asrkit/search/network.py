@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from enum import Enum
 from typing import NamedTuple
 
+from asrkit.acoustic.lexicon import Lexicon
+
 
 class Gap(Enum):
     """What a link may hold instead of a word."""
@@ -63,6 +65,17 @@ def transcript(words: Sequence[str], ends: Gap = Gap.SILENCE) -> Network:
     for position, word in enumerate(words):
         at = network.extend(network.extend(at, Gap.PAUSE) if position else at, word)
     network.finals.append(network.extend(at, ends) if words else at)
+    return network
+
+
+def transcript_for(lexicon: Lexicon, words: Sequence[str]) -> Network:
+    """As HERest reads labels, where they spell out a model's silences; otherwise as usual."""
+    if not any(word in lexicon.silence_names for word in words):
+        return transcript(words)
+    network, at = Network(), 0
+    for word in words:
+        at = network.extend(at, Gap.SURE_SILENCE if word in lexicon.silence_names else word)
+    network.finals.append(at)
     return network
 
 

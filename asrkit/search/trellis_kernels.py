@@ -8,6 +8,7 @@ import numpy as np
 
 from asrkit.base.arrays import Floats, Ints
 from asrkit.base.kernels import fast_exp, kernel
+from asrkit.base.kernels import unsigned as u
 from asrkit.search.graph import IMPOSSIBLE
 
 _NEGLIGIBLE = 1e-7  # a posterior that is not followed back
@@ -37,7 +38,6 @@ def forward(
     opening: bool,
 ) -> Floats:
     """Log probabilities (frames + 1, nodes); row t is the state of things after t frames."""
-    u = np.uint64  # unsigned indices spare the checks for negative ones
     nodes, emitting = len(entering), len(row)
     alpha = np.empty((scores.shape[1] + 1, nodes))
     alpha[0] = entering
@@ -101,8 +101,8 @@ def backward(
         node = len(flow)
         while node > (low if t else emitting):
             node = (high if node == emitting else node) - 1
-            mass, emits = flow[np.uint64(node)], node < emitting
-            flow[np.uint64(node)] = 0
+            mass, emits = flow[u(node)], node < emitting
+            flow[u(node)] = 0
             if mass < _NEGLIGIBLE:
                 continue
             top, total, when = IMPOSSIBLE, 0.0, t - 1 if emits else t

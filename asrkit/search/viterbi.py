@@ -8,6 +8,7 @@ import numpy as np
 from asrkit.acoustic.emissions import Emissions, score_all
 from asrkit.base.arrays import Flags, Floats, Ints
 from asrkit.base.kernels import kernel
+from asrkit.base.kernels import unsigned as u
 from asrkit.search.graph import IMPOSSIBLE, NO_LABEL, Graph
 
 _BLOCK_FRAMES = 512
@@ -112,7 +113,6 @@ def _advance(
     Rows of `scores` and `history` alternate between frames. The loops call nothing and index
     with unsigned numbers, since reference counts and sign checks would cost more than the work.
     """
-    u = np.uint64
     nodes, emitting = scores.shape[1], len(row)
     top = scores[done % 2, :emitting].max() if done > 0 else 0.0
     for t in range(done + 1, start + emitted.shape[1] + 1):
@@ -166,7 +166,7 @@ def _advance(
 def _collect(records: np.ndarray, used: int, history: Ints, room: int) -> tuple[np.ndarray, int]:
     """Drop the records that no token leads back to, and leave room for more."""
     place = np.full(used + 1, -1)  # the last entry serves index -1, the empty history
-    for at in history.ravel():
+    for at in map(int, history.ravel()):
         while at >= 0 and place[at] < 0:
             place[at] = 0
             at = records[at].previous

@@ -7,7 +7,7 @@ import numpy as np
 
 from asrkit.acoustic.emissions import Posteriors, Statistics
 from asrkit.acoustic.model import AcousticModel
-from asrkit.base.arrays import Floats
+from asrkit.base.arrays import Floats, sums_by
 from asrkit.search.forward_backward import Batch, transcript_batch
 from asrkit.training.shards import Item, Shard
 
@@ -53,7 +53,7 @@ def explain(model: AcousticModel, shard: Shard, observations: Floats | None = No
     statistics = {
         "fit": np.array([found.log_likelihood, found.frames]),
         "arcs": found.transition_counts,
-        "occupancy": np.bincount(posteriors.density, posteriors.weight, model.emissions.count),
+        "occupancy": sums_by(posteriors.density, posteriors.weight, model.emissions.count),
     }
     return Explanation(encoded, posteriors, statistics)
 

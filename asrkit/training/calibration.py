@@ -78,7 +78,7 @@ def _try(trial: _Trial, shard: Shard) -> tuple[Floats, Floats]:
 def _noise_trials(trial: _Trial) -> Floats:
     model = trial.recognizer.model
     rng, rate = np.random.default_rng(model.config.training.seed), model.frontend.rate
-    rows = [np.zeros((0, MEASURES + 1))]
+    rows: list[Floats] = [np.zeros((0, MEASURES + 1))]
     for _ in range(0 if model.config.frontend.external else _NOISE_CLIPS):
         noise = noises.noise("varied", rate, rate, rng, ()) * 10 ** rng.uniform(1, 3.5)
         rows.append(

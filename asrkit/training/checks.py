@@ -18,7 +18,7 @@ def shortest_words(
     """A function that gives the fewest frames of a word, or None if it can have no model."""
     shape = config.model
     if initial:
-        return lambda word: 1 if word in initial.lexicon.words else None
+        return lambda word: 1 if initial.lexicon.knows(word) else None
     if dictionary:
         phone = fewest_frames(shape.phone_states, shape)
         return lambda word: phone * min(map(len, dictionary[word])) if word in dictionary else None

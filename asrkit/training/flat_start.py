@@ -6,7 +6,7 @@ import numpy as np
 
 from asrkit.acoustic.emissions import Statistics
 from asrkit.acoustic.gaussians import GaussianMixtures
-from asrkit.acoustic.lexicon import Lexicon
+from asrkit.acoustic.lexicon import Lexicon, Pronunciation
 from asrkit.acoustic.model import AcousticModel
 from asrkit.acoustic.normalizer import Normalizer
 from asrkit.acoustic.topology import Topology, Unit, left_to_right, pause_unit, silence_unit
@@ -45,7 +45,9 @@ def build_units(sizes: Mapping[str, int], shape: ModelShape) -> tuple[list[Unit]
     for name, size in sizes.items():
         units.append(left_to_right(name, range(first, first + size), shape.skips))
         first += size
-    words = {name: ((index,),) for index, name in enumerate(sizes)}
+    words: dict[str, tuple[Pronunciation, ...]] = {
+        name: ((index,),) for index, name in enumerate(sizes)
+    }
     quiet = range(first, first + shape.silence_states)
     silence = pause = None
     if shape.silence:

@@ -86,7 +86,7 @@ def adapt_shard(job: tuple[AcousticModel, int], shard: Shard) -> list[Floats]:
     """Each speaker's utterances in a shard, adapted in so many rounds with their transcripts."""
     model, rounds = job
     items, features = map(list, zip(*shard.utterances(), strict=True))
-    for speaker in {item.speaker for item in items} - {None}:
+    for speaker in {item.speaker for item in items}:
         own = [i for i, item in enumerate(items) if item.speaker == speaker]
         originals = current = [features[i] for i in own]
         for _ in range(rounds):

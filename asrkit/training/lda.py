@@ -19,7 +19,7 @@ from asrkit.training.shards import Shard, TrainingSet
 
 _SILENCE_WEIGHT = 0.1  # or the projection would spend itself on telling speech from silence
 _RIDGE = 1e-4
-_MLLT_ROUNDS = 10
+_MLLT_ROUNDS = 40
 
 
 def projected(model: AcousticModel, data: TrainingSet) -> AcousticModel:
@@ -113,7 +113,7 @@ def _outer_sums(
 
 def _mllt(covariances: Floats, counts: Floats) -> Floats:
     """The rotation under which these covariances lose the least likelihood by being diagonal."""
-    rotation = np.eye(covariances.shape[1])
+    rotation: Floats = np.eye(covariances.shape[1])
     for _ in range(_MLLT_ROUNDS):
         variances = np.vecdot(rotation @ covariances, rotation)
         g = np.tensordot((counts[:, None] / variances).T, covariances, 1)

@@ -35,8 +35,7 @@ def streams(model: AcousticModel) -> list[list[int]]:
 def discrete(model: AcousticModel, data: TrainingSet) -> AcousticModel:
     """Codebooks from a seeded sample of every shard, weighted by how `model` aligns the data."""
     size, seed = model.config.model.codewords, model.config.training.seed
-    frames = sum(shard.items[-1].stop for shard in data.shards)
-    job = (size * _SAMPLE_A_CODEWORD / frames, seed)
+    job = (size * _SAMPLE_A_CODEWORD / data.frames, seed)
     sample = np.concatenate(list(data.workspace.workers.map(_sample, job, enumerate(data.shards))))
     books = tuple(_codebook(sample, np.array(columns), size, seed) for columns in streams(model))
     weights = np.concatenate(

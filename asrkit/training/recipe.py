@@ -97,7 +97,9 @@ class Recipe:
         originals = [example for example in examples if example.is_original]
         sums = np.sum([example.sums for example in examples if example.words], axis=0)
         normalizer = self.initial.normalizer if self.initial else self.normalizer.trained(sums)
-        data = TrainingSet.of(examples, normalizer, config.normalization.both_views, self.workspace)
+        # A sentence's own mean is near its speaker's, so only lone words need the second view.
+        both_views = config.normalization.both_views and all(len(e.words) <= 1 for e in examples)
+        data = TrainingSet.of(examples, normalizer, both_views, self.workspace)
         prepared: dict[Any, TrainingSet] = {}
 
         def accuracy(model: AcousticModel) -> float:

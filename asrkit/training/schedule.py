@@ -166,11 +166,13 @@ class Trainer:
 
     def _speaker_adaptive(self, model: AcousticModel) -> GaussianMixtures | None:
         """Densities for features that fMLLR has mapped. Transitions stay those of `model`."""
-        if not any(item.speaker for item in self.data.items):
+        labelled = self.data.with_speakers()
+        if not labelled.shards:
+            log.info("No speaker labels, so no speaker-adaptive training")
             return None
         inner = Trainer(self.data, f"{self._title}, speaker-adaptive")
         for _ in range(2):
-            inner.data = self.data.mapped(fmllr.adapt_shard, (model, 2))
+            inner.data = labelled.mapped(fmllr.adapt_shard, (model, 2))
             model = inner.iterate(model, model.config.training.split_iterations)
         return inner._discriminate(model).gaussians
 

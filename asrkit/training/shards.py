@@ -14,7 +14,6 @@ from asrkit.acoustic.normalizer import Normalizer
 from asrkit.base.arrays import Floats, offsets
 from asrkit.base.files import replacing
 from asrkit.base.progress import track
-from asrkit.corpus.utterance import where
 from asrkit.training.examples import Example, sounding_features
 from asrkit.training.workspace import Workspace
 
@@ -28,7 +27,6 @@ _SHARDS = 100
 class Item(NamedTuple):
     """One view of one utterance."""
 
-    name: str
     words: tuple[str, ...]
     speaker: str | None  # None in the view that ignores the label
     start: int
@@ -95,6 +93,16 @@ class TrainingSet:
     def items(self) -> Iterator[Item]:
         return (item for shard in self.shards for item in shard.items)
 
+    def with_speakers(self) -> Self:
+        """Only the views that have a speaker."""
+        shards = [replace(s, items=tuple(i for i in s.items if i.speaker)) for s in self.shards]
+        kept = replace(self, shards=[shard for shard in shards if shard.items])
+        return replace(kept, views=max(1.0, self.views * kept.frames / self.frames))
+
+    @property
+    def frames(self) -> int:
+        return sum(item.stop - item.start for item in self.items)
+
     def total(
         self, task: Callable[[Shared, Shard], Statistics], shared: Shared, label: str
     ) -> Statistics:
@@ -116,19 +124,23 @@ class TrainingSet:
 
     def mapped(self, change: Callable[[Shared, Shard], list[Floats]], shared: Shared) -> Self:
         """A set whose shards hold what `change` makes of each one's utterances."""
-        jobs = [(old, replace(old, path=self.workspace.new_path(".npy"))) for old in self.shards]
+        jobs = [(old, _packed(old.items, self.workspace.new_path(".npy"))) for old in self.shards]
         written = self.workspace.workers.map(_rewrite, (change, shared), jobs)
         list(track(written, "Transforming", len(jobs)))
         return replace(self, shards=[new for _, new in jobs])
 
 
 def _planned(views: list[_View], path: Path) -> tuple[Shard, list[Any]]:
-    edges = offsets([example.frames for example, _, _ in views]).tolist()
-    items = tuple(
-        Item(where(example.utterance), example.words, voice, start, stop)
-        for (example, voice, _), start, stop in zip(views, edges, edges[1:], strict=False)
+    items = [Item(e.words, voice, 0, e.frames) for e, voice, _ in views]
+    return _packed(items, path), [(example.utterance, sums) for example, _, sums in views]
+
+
+def _packed(items: Sequence[Item], path: Path) -> Shard:
+    """A shard in which the items lie end to end."""
+    edges = itertools.pairwise(offsets([item.stop - item.start for item in items]).tolist())
+    return Shard(
+        path, tuple(i._replace(start=a, stop=b) for i, (a, b) in zip(items, edges, strict=True))
     )
-    return Shard(path, items), [(example.utterance, sums) for example, _, sums in views]
 
 
 def _write(normalizer: Normalizer, job: tuple[Shard, list[Any]]) -> None:

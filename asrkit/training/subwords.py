@@ -53,7 +53,8 @@ def tied(model: AcousticModel, dictionary: Dictionary, data: TrainingSet) -> Aco
     by_phone: dict[str, list[int]] = defaultdict(list)
     for index, context in enumerate(seen):
         by_phone[context.phone].append(index)
-    smoothing = 10 * floor  # keeps a narrow sliver of frames from looking like a great gain
+    # A fixed share of the global variance keeps a sliver of frames from looking like a great gain.
+    smoothing = 0.05 * floor / model.config.training.variance_floor
     middles = {phone: moments[own, moments.shape[1] // 2].sum(0) for phone, own in by_phone.items()}
     classes = decision_tree.phone_classes(middles, smoothing)
     leaves: list[Floats] = list(silences)

@@ -97,7 +97,10 @@ void asr_push(asr_state *state, const int16_t *samples, size_t count)
     for (size_t i = 0; i < count; i++) {
         state->frame[state->filled++] = samples[i];
         if (state->filled < ASR_WINDOW) continue;
+        if (!state->started) state->earlier_sample = state->frame[1]; /* mirrored */
+        state->started = 1;
         take_frame(state);
+        state->earlier_sample = state->frame[ASR_STEP - 1];
         state->filled -= ASR_STEP;
         for (unsigned n = 0; n < state->filled; n++) state->frame[n] = state->frame[n + ASR_STEP];
     }

@@ -64,9 +64,9 @@ typedef struct {
     asr_saturations saturations;
     asr_frontend frontend;
     asr_search search;
-    int16_t frame[ASR_WINDOW], statics[ASR_RING][ASR_STATICS];
+    int16_t earlier_sample, frame[ASR_WINDOW], statics[ASR_RING][ASR_STATICS];
     int32_t mean[ASR_STATICS], peak[ASR_STATICS], noise_energy;
-    unsigned filled, newest, noise_frames, run, speaking;
+    unsigned started, filled, newest, noise_frames, run, speaking;
     unsigned held, waiting; /* frames of the utterance in the ring, and those not yet searched */
     uint32_t frames;
 } asr_state;

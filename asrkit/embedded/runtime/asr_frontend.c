@@ -57,19 +57,22 @@ static int32_t log_energy(const int16_t *frame, int32_t dc)
     return log2_of((uint32_t)asr_max(energy, ASR_WINDOW)) + shift * 1024;
 }
 
-static int32_t emphasised(const int16_t *frame, int n, int32_t dc)
+static int32_t emphasised(const asr_state *state, int n, int32_t dc)
 {
-    return (frame[n] - dc) * 8192 - ASR_PREEMPHASIS * (frame[n ? n - 1 : 0] - dc);
+    int32_t earlier = n ? state->frame[n - 1] : state->earlier_sample;
+    return (state->frame[n] - dc) * 8192 - ASR_PREEMPHASIS * (earlier - dc);
 }
 
 /* Fills the FFT's input in bit-reversed order; returns the exponent. */
-static int32_t load_window(asr_frontend *f, const int16_t *frame, int32_t dc)
+static int32_t load_window(asr_state *state, int32_t dc)
 {
+    asr_frontend *f = &state->frontend;
     int32_t peak = 0;
-    for (int n = 0; n < ASR_WINDOW; n++) peak = asr_max(peak, asr_abs(emphasised(frame, n, dc)));
+    for (int n = 0; n < ASR_WINDOW; n++) peak = asr_max(peak, asr_abs(emphasised(state, n, dc)));
     int32_t shift = asr_max(bit_length((uint32_t)peak) - 14, 0);
     for (int n = 0, reversed = 0; n < ASR_FFT; n++) {
-        int32_t sample = n < ASR_WINDOW ? asr_round(emphasised(frame, n, dc), shift) * asr_window[n] : 0;
+        int32_t sample = 0;
+        if (n < ASR_WINDOW) sample = asr_round(emphasised(state, n, dc), shift) * asr_window[n];
         f->real[reversed] = (int16_t)asr_round(sample, 15);
         f->imaginary[reversed] = 0;
         for (int bit = BINS; bit && !((reversed ^= bit) & bit);) bit >>= 1;
@@ -129,7 +132,7 @@ int32_t asr_analyse(asr_state *state, int16_t *statics)
     for (int n = 0; ASR_REMOVE_DC && n < ASR_WINDOW; n++) dc += state->frame[n];
     dc /= ASR_WINDOW;
 
-    int32_t exponent = load_window(f, state->frame, dc);
+    int32_t exponent = load_window(state, dc);
     for (int span = 1; span < ASR_FFT; span *= 2) exponent += butterflies(f->real, f->imaginary, span);
 
     int learning = f->noise_frames < ASR_NOISE_FRAMES;

@@ -1,0 +1,231 @@
+import re
+import subprocess
+from collections import Counter
+
+import numpy as np
+import pytest
+import soundfile
+from support import GLIDES, RATE, accuracy, rows_of, run, run_json, spoken
+
+import asrkit
+from asrkit.api.fixed_point import fixed_model
+from asrkit.api.model import parts_of
+from asrkit.api.search_options import SearchOptions
+from asrkit.embedded import c_source, decoder
+from asrkit.embedded.budget import Chip, WordModel
+
+CHECKED = "CFLAGS=-std=c99 -pedantic -O1 -Wall -Wextra -Werror -fsanitize=address,undefined -fno-sanitize-recover=all"
+ODD = dict(zip(GLIDES, ['"\\', "??/", "*/%s", "é1", "up"], strict=True))
+
+
+@pytest.fixture(scope="module")
+def dsp(strings, tmp_path_factory):
+    corpus = [
+        asrkit.Utterance(r["id"], r["audio"], " ".join(map(ODD.get, r["text"].split())))
+        for r in rows_of(strings)
+    ]
+    asrkit.train(corpus, path := tmp_path_factory.mktemp("dsp") / "m", config="dsp")
+    return path
+
+
+@pytest.fixture(scope="module")
+def files(new_strings, tmp_path_factory):
+    folder, rng = tmp_path_factory.mktemp("hard"), np.random.default_rng(0)
+    long = np.concatenate([spoken(rng.choice(list(GLIDES), 3), rng, pause=0.3) for _ in range(12)])
+    square = np.where(np.arange(RATE) // 20 % 2, 32767, -32768).astype(np.int16)
+    signals = {
+        "silence": np.zeros(RATE),
+        "square": square,
+        "fastest": square[::20],
+        "long": long,
+        "quiet": long[:9000] / 100,
+        "tiny": long[:300],
+    }
+    signals["burst"] = np.concatenate([square[:1000], np.zeros(2000, np.int16), square])
+    for name, samples in signals.items():
+        soundfile.write(folder / f"{name}.wav", samples, RATE)
+    soundfile.write(folder / "double.wav", long[:9001].repeat(2)[1:], 2 * RATE)
+    return [
+        *map(str, sorted(folder.iterdir())),
+        *(row["audio"] for row in rows_of(new_strings)[:4]),
+    ]
+
+
+def verbose_lines(model, files, settings=None, **search):
+    """What the C example prints with -v, from the Python side."""
+    fixed = fixed_model(parts_of(model, settings), SearchOptions(**search))
+    results = asrkit.recognize(model, files, fixed_point=True, settings=settings, **search)
+    for file, result in zip(files, results, strict=True):
+        samples, rate = soundfile.read(file, dtype="int16")
+        samples = (
+            samples.astype(np.int64)
+            if rate == RATE
+            else decoder.halved_rate(fixed, samples.astype(np.int64), Counter())
+        )
+        for found in decoder.decode(fixed, samples, Counter()):
+            yield from (" ".join(map(str, ["features", *row])) for row in found.features.tolist())
+            yield from [f"score {found.path.score}"] if found.path else []
+        yield f"{result.text} ({result.id})".lstrip()
+
+
+def build(model, folder, tool, *flags):
+    run("export", model, "--format", "c", "-o", folder, *flags)
+    subprocess.run([tool("make"), "-s", "-j2", CHECKED], cwd=folder, check=True)
+    return folder / "recognize"
+
+
+@pytest.mark.parametrize(
+    ("settings", "search"),
+    [
+        ({}, {}),
+        ({"fixed_point.magnitude": "root", "subtraction": "full-wave", "trim": True}, {}),
+        (
+            {
+                "fixed_point.magnitude": "max",
+                "fixed_point.log_add_threshold": 0,
+                "subtraction": "half-wave",
+            },
+            {"connected": False},
+        ),
+        (
+            {"fixed_point.magnitude": "alpha-beta", "fixed_point.fft_scaling": "every-stage"},
+            {"penalty": 200},
+        ),
+    ],
+)
+def test_c_and_python_agree_bit_for_bit(settings, search, dsp, files, tmp_path, tool):
+    settings = {f"frontend.{key}": value for key, value in settings.items()}
+    flags = [
+        part for key, value in settings.items() for part in ("--set", f"{key}={str(value).lower()}")
+    ]
+    flags += ["--isolated"] * ("connected" in search) + ["--penalty", 200] * ("penalty" in search)
+    done = subprocess.run(
+        [build(dsp, tmp_path, tool, *flags), "-v", *files], capture_output=True, text=True
+    )
+    assert all("too short" in line for line in done.stderr.splitlines())
+    assert done.stdout.splitlines() == list(verbose_lines(dsp, files, settings, **search))
+
+
+def test_they_agree_with_accelerations_and_another_fft_size(words, files, tmp_path, tool):
+    settings = {
+        "frontend.deltas": 2,
+        "frontend.window_ms": 40,
+        "frontend.delta_width": 3,
+        "frontend.low_hz": 150,
+        "training.rehearse": False,
+    }
+    asrkit.train(words, tmp_path / "m", config="dsp", settings=settings)
+    done = subprocess.run(
+        [build(tmp_path / "m", tmp_path, tool), "-v", *files], capture_output=True, text=True
+    )
+    assert done.stdout.splitlines() == list(verbose_lines(tmp_path / "m", files))
+
+
+@pytest.mark.parametrize("corpus", ["fsdd", "an4"])
+def test_real_speech_agrees_and_costs_little(corpus, shared, tmp_path, tool):
+    folder = shared / "corpora" / corpus
+    asrkit.train(folder / "train.tsv", model := tmp_path / "m", config="dsp")
+    run("corrupt", folder / "test.tsv", "-o", tmp_path / "wav")
+    files = [row["audio"] for row in rows_of(tmp_path / "wav/manifest.tsv")]
+    done = subprocess.run(
+        [build(model, tmp_path / "c", tool), "-v", *files],
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    assert done.stdout.splitlines() == list(verbose_lines(model, files))
+    cost = accuracy(model, folder / "test.tsv") - accuracy(
+        model, folder / "test.tsv", fixed_point=True
+    )
+    assert cost <= (0.5 if corpus == "fsdd" else 1)
+
+
+@pytest.mark.parametrize("gain", [1, 0.03])
+def test_fixed_features_and_scores_are_close_to_floating_ones(gain, dsp):
+    samples = np.rint(spoken(["up", "stop"], np.random.default_rng(0)) * 32767 * gain).astype(
+        np.int16
+    )
+    floating, fixed = (
+        asrkit.extract(
+            samples,
+            sample_rate=RATE,
+            config="dsp",
+            settings={"frontend.fixed_point.features": flag},
+        )["0"]
+        for flag in (False, True)
+    )
+    assert ((fixed - floating).std(0) < 0.08 * floating.std(0)).all()
+    a, b = (
+        asrkit.recognize(dsp, samples, sample_rate=RATE, fixed_point=flag)[0]
+        for flag in (False, True)
+    )
+    assert (b.text, b.score) == (a.text, pytest.approx(a.score, rel=0.02))
+
+
+def test_training_on_fixed_point_features(words, new_words):
+    model = asrkit.train(
+        words,
+        config="dsp",
+        settings={"frontend.fixed_point.features": True, "training.rehearse": False},
+    )
+    assert accuracy(model, new_words, fixed_point=True) == 100
+
+
+def test_a_cortex_m_build_links_no_floating_point_and_has_the_budgets_size(dsp, tmp_path, tool):
+    run("export", dsp, "--format", "c", "-o", tmp_path)
+    (tmp_path / "main.c").write_text(
+        '#include "asr.h"\nasr_state s; asr_listener l; int16_t x;\nconst void *words = asr_words;\n'
+        "void _start(void) { asr_init(&s, &l); asr_push(&s, &x, 1); asr_finish(&s); }\n"
+    )
+    flags = [
+        "-std=c99",
+        "-Os",
+        "-mcpu=cortex-m0",
+        "-mthumb",
+        "-Wall",
+        "-Wextra",
+        "-Werror",
+        "-nostartfiles",
+        "-o",
+        "image",
+    ]
+    subprocess.run(
+        [tool("arm-none-eabi-gcc"), *flags, "main.c", *tmp_path.glob("asr*.c")],
+        cwd=tmp_path,
+        check=True,
+    )
+    symbols = subprocess.run(
+        [tool("arm-none-eabi-nm"), "-S", tmp_path / "image"], capture_output=True, text=True
+    ).stdout
+    assert "asr_push" in symbols and not re.search(
+        r"__aeabi_[fd](?!iv0)|[sd]f[23]|malloc|sqrt", symbols
+    )
+    sizes = {
+        line.split()[3]: int(line.split()[1], 16)
+        for line in symbols.splitlines()
+        if len(line.split()) == 4
+    }
+    exported = run_json("budget", dsp, "--json")["as_exported"]
+    assert sizes["s"] == pytest.approx(exported["state_bytes"], abs=32)
+    tables = c_source.tables(fixed_model(parts_of(dsp), SearchOptions()))
+    assert sum(sizes[f"asr_{name}"] for name in tables) == pytest.approx(
+        exported["table_bytes"], abs=60
+    )
+
+
+def test_a_model_that_cannot_run_is_refused_with_the_preset(word_model, new_words, tmp_path):
+    for command in (
+        ("recognize", word_model, new_words, "--fixed-point"),
+        ("export", word_model, "--format", "c", "-o", tmp_path),
+    ):
+        assert re.search("not causal.*-c dsp", run(*command, status=2).stderr)
+
+
+def test_the_budget_gives_the_thesis_figures():
+    word = WordModel(8, 16, 26)
+    assert (word.memory_words, word.fit_in_memory(Chip()), word.fit_in_time(Chip(), 0.01)) == (
+        880,
+        37,
+        42,
+    )
+    assert word.frame_ms(11, Chip()) == pytest.approx(3.09)

@@ -1,0 +1,101 @@
+"""Forward-backward and Viterbi against enumeration of every path."""
+
+import itertools
+
+import numpy as np
+import pytest
+from models import plain_scores, random_gaussians, scored_paths, tiny_model
+from scipy.special import logsumexp
+
+from asrkit.acoustic.emissions import score_all
+from asrkit.search import forward_backward, network, viterbi
+from asrkit.search.graph import compile_graph
+from asrkit.search.recognizer import Recognizer, hear
+
+
+def expectation(model, words, x):
+    batch = forward_backward.transcript_batch(model, [(words, 0, len(x))])
+    return batch.expect(model.topology, model.emissions, model.emissions.encode(x))
+
+
+@pytest.mark.parametrize("cells", [10**6, 1])  # whole, and in blocks
+@pytest.mark.parametrize(("seed", "words"), [(0, ("a",)), (1, ("a", "b")), (2, ("b", "b", "a"))])
+def test_forward_backward_matches_enumeration(seed, words, cells, monkeypatch):
+    monkeypatch.setattr(forward_backward, "CELLS", cells)
+    rng = np.random.default_rng(seed)
+    model, x = tiny_model(rng), rng.normal(size=(7, 2))
+    paths = scored_paths(model, words, x)
+    total = logsumexp([score for score, _, _ in paths])
+    occupancy, counts = np.zeros((7, 6)), np.zeros(len(model.topology.probability))
+    for score, densities, arcs in paths:
+        occupancy[range(7), densities] += np.exp(score - total)
+        np.add.at(counts, arcs, np.exp(score - total))
+
+    found = expectation(model, words, x)
+    posteriors = np.zeros((7, 6))
+    np.add.at(posteriors, found.posteriors[:2], found.posteriors.weight)
+    assert found.log_likelihood == pytest.approx(total, abs=1e-4)
+    np.testing.assert_allclose(posteriors, occupancy, atol=1e-4)
+    np.testing.assert_allclose(found.transition_counts, counts, atol=1e-4)
+
+
+def test_an_utterance_with_no_path_adds_nothing():
+    rng = np.random.default_rng(0)
+    found = expectation(tiny_model(rng), ("a", "a", "a", "a"), rng.normal(size=(3, 2)))
+    assert (found.frames, len(found.posteriors.frame), found.transition_counts.sum()) == (0, 0, 0)
+
+
+def test_no_path_underflows_however_badly_it_fits():
+    rng = np.random.default_rng(0)
+    model, x = tiny_model(rng), rng.normal(size=(6, 2)) * 60
+    total = logsumexp([score for score, _, _ in scored_paths(model, ("a", "b"), x)])
+    assert total < -5000
+    assert expectation(model, ("a", "b"), x).log_likelihood == pytest.approx(total, rel=1e-5)
+
+
+@pytest.mark.parametrize("penalty", [-2.0, 1.5])
+@pytest.mark.parametrize("seed", range(4))
+def test_viterbi_finds_the_best_of_all_word_strings(seed, penalty, monkeypatch):
+    monkeypatch.setattr(viterbi, "_BLOCK_FRAMES", 2)
+    rng = np.random.default_rng(seed)
+    model, x = tiny_model(rng), rng.normal(size=(5, 2)).astype(np.float32)
+    strings = [s for n in range(1, 6) for s in itertools.product("ab", repeat=n)]
+    best = max(
+        (score + penalty * len(s), s) for s in strings for score, _, _ in scored_paths(model, s, x)
+    )
+    result = Recognizer(model, network.loop("ab"), penalty).recognize("x", hear(model, x))
+    assert result.score == pytest.approx(best[0], abs=1e-4)
+    assert tuple(result.text.split()) == best[1]
+
+
+def test_nbest_gives_each_isolated_word_its_best_score():
+    rng = np.random.default_rng(5)
+    model, x = tiny_model(rng), rng.normal(size=(6, 2)).astype(np.float32)
+    expected = {word: max(path[0] for path in scored_paths(model, (word,), x)) for word in "ab"}
+    ranked = (
+        Recognizer(model, network.isolated("ab"), best=2)
+        .recognize("x", hear(model, x))
+        .alternatives
+    )
+    assert dict(ranked) == pytest.approx(expected, abs=1e-4)
+    assert ranked[0][1] >= ranked[1][1]
+
+
+def test_word_histories_survive_collection_on_a_long_input():
+    rng = np.random.default_rng(0)
+    model, x = tiny_model(rng), rng.normal(size=(9000, 2)).astype(np.float32)
+    result = Recognizer(model, network.loop("ab"), 3.0).recognize("x", hear(model, x))
+    assert len(result.words) > 4096  # more than the first store of records
+    graph = compile_graph(network.transcript(result.text.split()), model.lexicon, model.topology)
+    blocks = viterbi.score_blocks(graph, model.emissions, x)
+    (forced,) = viterbi.viterbi(graph, graph.weights(model.topology, 3.0), blocks)
+    assert forced.score == pytest.approx(result.score)
+
+
+def test_gaussian_scores_match_scipy_far_from_the_origin():
+    rng = np.random.default_rng(0)
+    gaussians = random_gaussians(rng, [1, 5, 16, 2], columns=39)
+    gaussians.means[:] += 3000
+    x = (rng.normal(size=(70, 39)) + 3000).astype(np.float32)
+    found = score_all(gaussians, gaussians.encode(x), np.array([3, 0, 2]))
+    np.testing.assert_allclose(found, plain_scores(gaussians, x)[[3, 0, 2]], atol=2e-4)

@@ -1,0 +1,118 @@
+"""Each transform recovers one that is known."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from models import model_of, random_gaussians, tiny_model, training_set
+
+from asrkit.acoustic.emissions import Posteriors
+from asrkit.acoustic.lexicon import Lexicon
+from asrkit.acoustic.phone_set import Context, leaf
+from asrkit.acoustic.topology import left_to_right
+from asrkit.config.loading import with_settings
+from asrkit.frontend.dynamics import moments
+from asrkit.training import decision_tree, fmllr, lda, mmi
+from asrkit.training.calibration import logistic_regression
+from asrkit.training.supervised import personalized
+
+
+def one_state_words(rng, count, columns, **settings):
+    gaussians = random_gaussians(rng, [1] * count, columns)
+    gaussians.means[:] *= 3
+    lexicon = Lexicon({str(i): ((i,),) for i in range(count)})
+    return model_of(
+        [left_to_right(str(i), [i]) for i in range(count)], lexicon, gaussians, **settings
+    )
+
+
+def draw(model, states, rng):
+    return rng.normal(model.emissions.means[states], np.sqrt(model.emissions.variances[states]))
+
+
+@pytest.mark.parametrize(("frames", "recovered"), [(40_000, True), (3, False)])
+def test_fmllr_undoes_an_affine_map_and_does_little_on_little(frames, recovered):
+    rng = np.random.default_rng(0)
+    model = one_state_words(rng, 12, 4)
+    matrix, shift = np.eye(4) + rng.normal(0, 0.15, (4, 4)), rng.normal(0, 0.5, 4)
+    states = rng.integers(12, size=frames).astype(np.int32)
+    heard = (draw(model, states, rng) - shift) @ np.linalg.inv(matrix).T
+    found = fmllr.estimate(
+        model,
+        heard,
+        Posteriors(np.arange(frames, dtype=np.int32), states, np.ones(frames, np.float32)),
+    )
+    expected = np.column_stack([matrix, shift]) if recovered else np.eye(4, 5)
+    np.testing.assert_allclose(found, expected, atol=0.06)
+
+
+def test_lda_keeps_the_columns_that_tell_states_apart_and_mllt_decorrelates_them(tmp_path):
+    rng = np.random.default_rng(0)
+    model = one_state_words(rng, 6, 5, **{"model.lda": 2, "model.splice": 0})
+    model.emissions.means[:, 2:] = 0
+    mixing = rng.normal(size=(5, 5))
+    clean = [draw(model, [state] * 3000, rng) for state in range(6)]
+    data = training_set(tmp_path, [[str(s)] for s in range(6)], [x @ mixing for x in clean])
+    through = mixing @ lda.projected(model, data).projection.matrix
+    strongest = np.sort(abs(through), 0)
+    assert sorted(abs(through).argmax(0)) == [0, 1]
+    assert (strongest[-2] < 0.15 * strongest[-1]).all()
+
+
+def test_mllr_moves_the_means_of_words_that_were_not_recorded(tmp_path):
+    rng = np.random.default_rng(0)
+    model = one_state_words(rng, 12, 3, **{"adaptation.fmllr_prior_frames": 1})
+    samples = [0.9 * draw(model, [state] * 400, rng) + 2 for state in range(10)]
+    adapted = personalized(model, training_set(tmp_path, [[str(s)] for s in range(10)], samples))
+    np.testing.assert_allclose(adapted.emissions.means, 0.9 * model.emissions.means + 2, atol=0.25)
+
+
+def test_mmi_raises_the_posterior_of_the_transcripts_at_every_step(tmp_path):
+    rng = np.random.default_rng(0)
+    model = tiny_model(rng)
+    model = replace(model, config=with_settings(model.config, {"training.mmi_scale": 0.5}))
+    transcripts = [["a"], ["b"], ["a", "b"]] * 20
+    data = training_set(
+        tmp_path,
+        transcripts,
+        [rng.normal(len(t[0]) * (t[0] == "a"), 1, (12, 2)) for t in transcripts],
+    )
+    fits = []
+    for _ in range(5):
+        statistics = mmi.accumulate(model, data.shards[0])
+        fits.append(statistics["fit"][0])
+        model = mmi.update(model, statistics)
+    assert (np.diff(fits) > 0).all()
+    assert fits[-1] < 0
+
+
+def test_the_tree_finds_the_context_that_matters_and_serves_unseen_ones():
+    rng = np.random.default_rng(0)
+    sounds = {"m": 0.0, "n": 0.2, "ng": 0.1, "s": 5.0, "z": 5.2, "f": 5.1}
+    floor = np.full(2, 1e-3)
+    classes = decision_tree.phone_classes(
+        {p: moments(rng.normal(c, 1, (300, 2))) for p, c in sounds.items()}, floor
+    )
+    assert {"m", "n", "ng"} in classes
+    seen = [
+        Context("a", left, right, left + right) for left in ("m", "n", "s", "z") for right in "ms"
+    ]
+    sums = np.array([moments(rng.normal(3 * (c.left in "sz"), 1, (200, 2))) for c in seen])
+    leaves = []
+    asked = list(
+        decision_tree.questions(seen, [c for c in classes if len(c) != 2], about_words=True)
+    )
+    tree = decision_tree.grow(
+        seen, sums, asked, 50, floor, lambda found: leaves.append(found) or len(leaves) - 1
+    )
+    assert len(leaves) == 2
+    assert leaf(tree, Context("a", "f", "n", "new")) == leaf(tree, seen[-1]) != leaf(tree, seen[0])
+
+
+def test_logistic_regression_recovers_its_weights():
+    rng = np.random.default_rng(0)
+    x = rng.normal(3, 2, (20_000, 2))
+    outcomes = rng.random(len(x)) < 1 / (1 + np.exp(-(x @ [1.0, -0.5] - 1)))
+    np.testing.assert_allclose(
+        logistic_regression(x, outcomes, np.ones(len(x))), [1, -0.5, -1], atol=0.1
+    )
