@@ -116,7 +116,7 @@ def to_toml(config: Config) -> str:
 def keys(kind: Any = None, prefix: str = "") -> Iterator[tuple[str, types.Field]]:
     """Every dotted key with its declaration."""
     struct: Any = kind or types.type_info(Config)
-    for field in struct.fields:
+    for field in sorted(struct.fields, key=lambda f: isinstance(f.type, types.StructType)):
         if isinstance(field.type, types.StructType):
             yield from keys(field.type, f"{prefix}{field.name}.")
         else:

@@ -120,7 +120,7 @@ class Training(Section, frozen=True):
     ] = True
     reject_loss: Annotated[
         float, about("Share of the right held-out words that `--reject` may lose.", ge=0, le=1)
-    ] = 0.07
+    ] = 0.06
     few_examples: Annotated[int, about("Warn about words with fewer examples.", ge=0)] = 3
     seed: Annotated[int, about("Seed of every random choice.", ge=0, lt=2**32)] = 0
 

@@ -18,7 +18,7 @@ _WORST = 30.0  # log likelihood a frame
 
 
 class Judge:
-    """Sets a word beside three rivals: the next best word, any states at all, and silence."""
+    """Sets a word beside three rivals: any states at all, silence, and the next best word."""
 
     def __init__(self, model: AcousticModel) -> None:
         self._words = {word: place for place, word in enumerate(model.lexicon.words)}
@@ -34,34 +34,37 @@ class Judge:
         unknown: str | None = None,
     ) -> Floats:
         """(words, MEASURES). The word `unknown` is treated as if it had never been learnt."""
-        known = ~np.isin(self._graph.densities, _own_densities(model, unknown))
         middles = [(a[2] + b[1]) // 2 for a, b in itertools.pairwise(spans)]
         edges, rows = [0, *middles, len(observations)], []
         for (word, start, stop), left, right in zip(spans, edges, edges[1:], strict=False):
-            left, right = max(left, start - _SURROUNDINGS), min(right, stop + _SURROUNDINGS)
-            encoded = model.emissions.encode(observations[left:right])
-            scores = score_all(model.emissions, encoded, self._graph.densities)
-            ends = end_scores(self._graph, self._weights, [scores])
-            own = ends[self._words[word]]
-            ends[[self._words[word], self._words[unknown or word]]] = -np.inf
-            free = scores[known].max(0).sum()
-            quiet = scores[self._silent].max(0).sum() if self._silent.any() else own
-            margins = np.clip(
-                np.array([own - ends.max(), own - free, own - quiet]) / (stop - start),
-                -_WORST,
-                _WORST,
+            around = observations[
+                max(left, start - _SURROUNDINGS) : min(right, stop + _SURROUNDINGS)
+            ]
+            scores = score_all(
+                model.emissions, model.emissions.encode(around), self._graph.densities
             )
-            fit = own / (right - left)
-            rows.append(
-                [*np.arcsinh(margins), np.log(stop - start), max(fit, -1e3) / model.dimension]
-            )
+            rows.append(self._measures(model, word, scores, stop - start, unknown))
         return np.reshape(rows, (-1, MEASURES))
+
+    def _measures(
+        self, model: AcousticModel, word: str, scores: Floats, length: int, unknown: str | None
+    ) -> list[float]:
+        ends = end_scores(self._graph, self._weights, [scores])
+        own = ends[self._words[word]]
+        ends[[self._words[word], self._words[unknown or word]]] = -np.inf
+        known = scores[~np.isin(self._graph.densities, _own_densities(model, unknown))]
+        # Any state may explain a frame, but only one that fits its neighbours too.
+        padded = np.pad(known, ((0, 0), (1, 1)), "edge")
+        anything = (padded[:, :-2] + known + padded[:, 2:]).max(0).sum() / 3
+        silence = scores[self._silent].max(0).sum() if self._silent.any() else own
+        margins = ((own - np.array([anything, silence, ends.max()])) / length).clip(-_WORST, _WORST)
+        fit = max(own / scores.shape[1] / model.dimension, -_WORST)
+        return [*np.arcsinh(margins), np.log(length), fit]
 
 
 def _own_densities(model: AcousticModel, word: str | None) -> list[int]:
     """Those of a whole-word model. A phone's serve other words too."""
     if word is None or model.phones:
         return []
-    return [
-        d for units in model.lexicon.words[word] for u in units for d in model.topology.densities(u)
-    ]
+    units = (unit for variant in model.lexicon.words[word] for unit in variant)
+    return [density for unit in units for density in model.topology.densities(unit)]

@@ -2,7 +2,7 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple, Self, TypeVar
@@ -14,6 +14,7 @@ from asrkit.acoustic.normalizer import Normalizer
 from asrkit.base.arrays import Floats, offsets
 from asrkit.base.files import replacing
 from asrkit.base.progress import track
+from asrkit.base.workers import batches
 from asrkit.training.examples import Example, sounding_features
 from asrkit.training.workspace import Workspace
 
@@ -22,6 +23,7 @@ _View = tuple[Example, str | None, Floats]  # with its voice and the sums that g
 
 _SHARD_FRAMES = (12_000, 50_000)  # fewest and most; within them a corpus makes _SHARDS
 _SHARDS = 100
+_MOST_TASKS = 400  # a worker sums a run of shards, so traffic does not grow with the corpus
 
 
 class Item(NamedTuple):
@@ -109,15 +111,12 @@ class TrainingSet:
         """The sum of `task` over the shards, in their order whoever computes them."""
 
         def compute() -> Statistics:
-            total: Statistics = {}
-            parts = self.workspace.workers.map(task, shared, self.shards)
-            for part in track(parts, label, len(self.shards)):
-                for name, value in part.items():
-                    total[name] = (
-                        np.add(total[name], value, out=total[name])
-                        if name in total
-                        else np.array(value, np.float64)
-                    )
+            runs = batches(self.shards, -(-len(self.shards) // _MOST_TASKS))
+            total = _sum(
+                track(
+                    self.workspace.workers.map(_run_total, (task, shared), runs), label, len(runs)
+                )
+            )
             return {name: value / self.views for name, value in total.items()}
 
         return self.workspace.remembered(compute)
@@ -128,6 +127,24 @@ class TrainingSet:
         written = self.workspace.workers.map(_rewrite, (change, shared), jobs)
         list(track(written, "Transforming", len(jobs)))
         return replace(self, shards=[new for _, new in jobs])
+
+
+def _run_total(
+    job: tuple[Callable[[Any, Shard], Statistics], Any], shards: Sequence[Shard]
+) -> Statistics:
+    task, shared = job
+    return _sum(task(shared, shard) for shard in shards)
+
+
+def _sum(parts: Iterable[Statistics]) -> Statistics:
+    total: Statistics = {}
+    for part in parts:
+        for name, value in part.items():
+            if name in total:
+                total[name] += value
+            else:
+                total[name] = np.array(value, np.float64)
+    return total
 
 
 def _planned(views: list[_View], path: Path) -> tuple[Shard, list[Any]]:
