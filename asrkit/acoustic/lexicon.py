@@ -14,9 +14,6 @@ class Lexicon:
     pause: int | None = None  # a passable unit between words
     silence_names: tuple[str, ...] = ()  # in a model from HTK, where silence is a word
 
-    def knows(self, word: str) -> bool:
-        return word in self.words or word in self.silence_names
-
     @property
     def silent_units(self) -> set[int]:
         return {unit for unit in (self.silence, self.pause) if unit is not None}

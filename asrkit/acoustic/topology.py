@@ -105,6 +105,16 @@ class Topology:
         """The units that can be crossed without a frame: HTK's tee models."""
         return frozenset(self.arc_unit[(self.source == ENTRY) & (self.target == EXIT)].tolist())
 
+    def fewest_frames(self, unit: int) -> int:
+        """The length of the shortest path through a unit."""
+        arcs, reached, frames = self.unit(unit).arcs, {ENTRY}, 0
+        while frames <= self.state_counts[unit]:
+            reached = {target for source, target, _ in arcs if source in reached}
+            if EXIT in reached:
+                break
+            frames += 1
+        return frames
+
     def updated(self, counts: Floats, floor: float) -> Self:
         """Re-estimated from how often each arc was taken. An unvisited state keeps its arcs."""
         origin = self.first_state[self.arc_unit] + self.arc_unit + self.source + 1

@@ -103,7 +103,7 @@ class Comparison:
     def _speaker_folds(self) -> list[set[str | None]]:
         speakers = sorted({u.speaker or "" for u in self.training})
         if self.folds and (len(speakers) < self.folds or "" in speakers):
-            cause = f"needs a speaker for each utterance and {self.folds} speakers; there are {len(speakers) - ('' in speakers)}"
+            cause = f"needs {self.folds} or more speakers, and a label on every utterance"
             raise AsrkitError("--folds", cause, "Add a `speaker` column, or use fewer folds")
         return [set(speakers[fold :: self.folds]) for fold in range(self.folds)]
 

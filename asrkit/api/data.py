@@ -38,7 +38,7 @@ def as_utterances(
     return utterances
 
 
-def with_sound(utterances: list[Utterance]) -> list[Utterance]:
+def with_sound(utterances: list[Utterance], scheduler: str | None = None) -> list[Utterance]:
     """Those that have audio or features. The others are reported."""
     heard = [utterance for utterance in utterances if has_sound(utterance)]
     if not heard:
@@ -48,7 +48,20 @@ def with_sound(utterances: list[Utterance]) -> list[Utterance]:
         if not has_sound(utterance):
             remedy = "Give its recording under the same id, or delete the line"
             fail(Problem(where(utterance), "has no audio of its own", remedy))
-    return heard
+    return _findable_anywhere(heard) if scheduler else heard
+
+
+def _findable_anywhere(utterances: list[Utterance]) -> list[Utterance]:
+    """With absolute paths, for workers that run in another folder."""
+
+    def absolute(u: Utterance) -> Utterance:
+        stored: Any = u._stored
+        if hasattr(stored, "path"):
+            stored = replace(stored, path=os.path.abspath(stored.path))
+        audio = os.path.abspath(u.audio) if isinstance(u.audio, str | os.PathLike) else u.audio
+        return replace(u, audio=audio, _stored=stored)
+
+    return list(map(absolute, utterances))
 
 
 def _is_one(data: Data) -> bool:

@@ -8,12 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from asrkit.acoustic.model import AcousticModel
 from asrkit.acoustic.normalizer import sounding_frames
 from asrkit.api.features import features_of, speaker_moments
 from asrkit.base.arrays import Floats
 from asrkit.base.errors import AsrkitError, Problem
 from asrkit.corpus import audio
 from asrkit.corpus.utterance import Utterance, where
+from asrkit.frontend.bandwidth import lacks_treble
 from asrkit.frontend.endpoints import Segmenter
 from asrkit.search.aligner import force
 from asrkit.search.recognizer import Heard, Recognizer, hear
@@ -59,6 +61,7 @@ class Decoder:
                     results[i] = self._recognize_long(utterance, warnings[i])
                 else:
                     features[i] = features_of(utterance, model.frontend, warnings[i], moments)
+                    warnings[i] = warnings[i] or _muffled(model, utterance, features[i])
             except AsrkitError as error:
                 results[i] = error
         sums = None
@@ -104,7 +107,7 @@ class Decoder:
 def recognize_pieces(
     recognizer: Recognizer, pieces: Iterable[tuple[int, Floats]], rate: int
 ) -> Iterator[Result]:
-    """Pieces of a stream, each after its first sample's place. Times count from the stream's start."""
+    """A stream's pieces, each after its first sample's place. Times count from its start."""
     model = recognizer.model
     for first, samples in pieces:
         start, duration = first / rate, len(samples) / rate
@@ -123,6 +126,16 @@ def recognize_pieces(
         yield replace(
             result, id=f"{start:.2f}-{start + duration:.2f}", words=tuple(words), duration=duration
         )
+
+
+def _muffled(model: AcousticModel, utterance: Utterance, features: Floats) -> list[Problem]:
+    sums = model.normalizer.sums(features[sounding_frames(features)])
+    if not (sums[0] and model.normalizer.mean.any()) or not lacks_treble(
+        model.frontend, sums[1:] / sums[0] - model.normalizer.mean
+    ):
+        return []
+    cause = "has less bandwidth than the training speech: its high frequencies are nearly empty"
+    return [Problem(where(utterance), cause, "For the best accuracy, train on such audio too")]
 
 
 def _is_long(utterance: Utterance) -> bool:

@@ -53,11 +53,17 @@ class Checker:
             fail(problem)
         return examples
 
+    def report_unexplained(self, examples: Sequence[Example], model: AcousticModel) -> None:
+        """Word sizes follow the bulk of the data, so a stray sliver may have had no path."""
+        originals = [example for example in examples if example.kind == "original"]
+        for problem in checks.usable(originals, checks.shortest_words(self.config, None, model))[1]:
+            fail(problem)
+
     def corrupted_copies(self, examples: Sequence[Example]) -> list[Example]:
         config = self.config.augmentation
         heard = [example.utterance for example in examples if example.utterance.audio is not None]
         if (config.speeds or config.noisy_copies) and len(heard) < len(examples):
-            cause = f"{len(examples) - len(heard)} utterances are stored features, and get no corrupted copies"
+            cause = f"{len(examples) - len(heard)} utterances have no audio to make copies of"
             warn(Problem("augmentation", cause, "For the best accuracy, train on the audio"))
         augmentation.check_files(config, self.config.frontend.sample_rate or 0)
         copies, _ = self._surveyed(

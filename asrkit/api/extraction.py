@@ -51,7 +51,7 @@ def extract(
     """
     if format not in FORMATS:
         raise AsrkitError("format", f"{format!r} is no feature format", suggest(format, FORMATS))
-    utterances = with_sound(as_utterances(data, sample_rate))
+    utterances = with_sound(as_utterances(data, sample_rate), scheduler)
     refuse(repeated_ids(utterances))
     settled = settle_frontend(as_config(config, settings), utterances)
     with open_workers(jobs, scheduler) as workers:

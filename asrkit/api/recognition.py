@@ -54,7 +54,7 @@ def recognize(
     `settings` may change the keys that training did not settle, such as `frontend.trim`.
     """
     parts = parts_of(model, settings)
-    utterances = with_sound(as_utterances(data, sample_rate, "test"))
+    utterances = with_sound(as_utterances(data, sample_rate, "test"), scheduler)
     parts = fitted_to(parts, utterances)
     refuse_other_features(parts, utterances)
     options = SearchOptions(
@@ -85,7 +85,7 @@ def align(
     scheduler: str | None = None,
 ) -> list[Result]:
     """The times of the words and states of each utterance's own transcript."""
-    utterances = with_sound(as_utterances(data, sample_rate))
+    utterances = with_sound(as_utterances(data, sample_rate), scheduler)
     parts = fitted_to(parts_of(model), utterances)
     free = Recognizer(parts, loop(parts.lexicon.words), parts.penalty)
     return _decode_all(Decoder(free, aligning=True), utterances, True, jobs, scheduler)
@@ -125,7 +125,7 @@ def _decode_all(
 
 
 def _groups(utterances: list[Utterance], by_speaker: bool, batch: int) -> list[Sequence[int]]:
-    """Tasks, as places in the input. A big speaker is dealt out so that each task is a fair sample."""
+    """Tasks, as places in the input. A big speaker is dealt out into fair samples."""
     speakers = defaultdict(list)
     for i in sorted(range(len(utterances)), key=lambda i: utterances[i].id):
         speakers[utterances[i].speaker if by_speaker else None].append(i)

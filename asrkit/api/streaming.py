@@ -12,6 +12,7 @@ from asrkit.base import limits
 from asrkit.base.arrays import Floats
 from asrkit.base.errors import AsrkitError
 from asrkit.base.files import PathLike
+from asrkit.base.workers import one_blas_thread
 from asrkit.corpus.audio import to_mono, to_unit_scale
 from asrkit.corpus.utterance import Utterance
 from asrkit.frontend.endpoints import Segmenter
@@ -60,7 +61,7 @@ class Stream:
         self._recognized([(0, noise)])
 
     def push(self, samples: ArrayLike) -> list[Result]:
-        """The utterances with words that ended in this chunk. Times count from the stream's start."""
+        """The utterances with words that ended in this chunk, timed from the stream's start."""
         block = to_unit_scale(samples, "stream")
         return (
             self._recognized(self._segmenter.push(to_mono(block, Utterance("stream"))))
@@ -79,8 +80,7 @@ class Stream:
         return self._recognized(ended)
 
     def _recognized(self, pieces: list[tuple[int, Floats]]) -> list[Result]:
-        return [
-            result
-            for result in recognize_pieces(self._recognizer, pieces, self._rate)
-            if result.words
-        ]
+        if not pieces:
+            return []
+        with one_blas_thread():
+            return [r for r in recognize_pieces(self._recognizer, pieces, self._rate) if r.words]

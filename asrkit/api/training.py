@@ -68,7 +68,7 @@ def train(
     """
     if output is not None:
         check_writable(output)
-    utterances = _transcribed(data, sample_rate)
+    utterances = _transcribed(data, sample_rate, scheduler)
     initial = None if init is None else fitted_to(parts_of(init), utterances)
     asked = as_config(initial.config if initial and config is None else config, settings, encoding)
     settled = (
@@ -86,13 +86,20 @@ def train(
         examples = checker.for_training(utterances, dictionary, initial)
         examples += checker.corrupted_copies(examples)
         validation = (
-            [] if validate is None else checker.for_testing(_transcribed(validate, sample_rate))
+            []
+            if validate is None
+            else checker.for_testing(_transcribed(validate, sample_rate, scheduler))
         )
-        inputs = (settled, dictionary, initial and (initial.structure, initial.occupancy.tobytes()))
+        inputs = (
+            settled,
+            dictionary,
+            initial and (initial.topology.probability.tobytes(), initial.occupancy.tobytes()),
+        )
         workspace = Workspace(_journal(folder, [*examples, *validation], inputs), workers)
         parts = Recipe(settled, normalizer, workspace, dictionary, initial, validation).train(
             examples
         )
+        checker.report_unexplained(examples, parts)
         model = Model(with_unheard_words(parts, dictionary, str(lexicon)) if dictionary else parts)
         if output is not None:
             model.save(output)
@@ -119,8 +126,10 @@ def adapt(
     return Model(replace(adapted, history=adapted.history | {"adapted_on": len(examples)}))
 
 
-def _transcribed(data: Data, sample_rate: int | None) -> list[Utterance]:
-    utterances = with_sound(as_utterances(data, sample_rate, "train"))
+def _transcribed(
+    data: Data, sample_rate: int | None, scheduler: str | None = None
+) -> list[Utterance]:
+    utterances = with_sound(as_utterances(data, sample_rate, "train"), scheduler)
     if not any(utterance.words for utterance in utterances):
         remedy = "Add a `text` column, put .txt files beside the audio, or give --pattern"
         raise AsrkitError(utterances[0]._origin or "data", "no utterance has a transcript", remedy)

@@ -11,12 +11,17 @@ from asrkit.corpus.dictionary import parse_dictionary
 from asrkit.corpus.text import read_text
 from asrkit.training.subwords import with_words
 
+_SILENCES = ("sp", "sil", "SIL")
 _LARGEST_TASK_DICTIONARY = 20_000  # a larger one is a language's, not the user's vocabulary
 
 
 def read_dictionary(path: PathLike, spoken: Collection[str], encoding: str | None) -> Dictionary:
     """A spoken word that the file has only in another case takes that entry over."""
-    dictionary = parse_dictionary(read_text(path, encoding), path)
+    dictionary = {
+        word: list(dict.fromkeys(map(_without_pause, ways)))
+        for word, ways in parse_dictionary(read_text(path, encoding), path).items()
+        if word in spoken or any(p not in _SILENCES for phones in ways for p in phones)
+    }
     folded = {word.casefold(): word for word in dictionary}
     respelt = {
         w: folded[w.casefold()]
@@ -26,6 +31,11 @@ def read_dictionary(path: PathLike, spoken: Collection[str], encoding: str | Non
     outdated = set(respelt.values()) - set(spoken)
     kept = {word: ways for word, ways in dictionary.items() if word not in outdated}
     return kept | {word: dictionary[entry] for word, entry in respelt.items()}
+
+
+def _without_pause(phones: tuple[str, ...]) -> tuple[str, ...]:
+    """HTK's dictionaries end each word in a pause, which our models have of their own."""
+    return phones[:-1] if len(phones) > 1 and phones[-1] in _SILENCES else phones
 
 
 def with_unheard_words(model: AcousticModel, dictionary: Dictionary, path: str) -> AcousticModel:

@@ -61,8 +61,9 @@ def quietly() -> Iterator[None]:
 def suggest(wrong: str, known: Iterable[str]) -> str:
     """A remedy for a misspelt name."""
     names = list(known)
-    nearest = difflib.get_close_matches(wrong, names, n=1, cutoff=0.5)
-    return f"Did you mean {nearest[0]!r}?" if nearest else f"Choose from {some(names, 20)}"
+    folded = {name.casefold(): name for name in names}
+    nearest = difflib.get_close_matches(wrong.casefold(), folded, n=1, cutoff=0.5)
+    return f"Did you mean {folded[nearest[0]]!r}?" if nearest else f"Choose from {some(names, 20)}"
 
 
 def some(names: Iterable[str], most: int = 8) -> str:

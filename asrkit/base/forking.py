@@ -5,7 +5,10 @@ import multiprocessing
 import signal
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
 from typing import Any, TypeVar
+
+from asrkit.base.errors import AsrkitError
 
 Result = TypeVar("Result")
 
@@ -25,6 +28,10 @@ def forked_map(task: Callable[[int], Result], count: int, processes: int) -> Ite
 def _until_done(pool: ProcessPoolExecutor, results: Iterator[Result]) -> Iterator[Result]:
     try:
         yield from results
+    except BrokenProcessPool as error:
+        raise AsrkitError(
+            "a worker", "was killed", "Run again, with -j 1 if memory is short"
+        ) from error
     finally:
         pool.shutdown(cancel_futures=True)
 

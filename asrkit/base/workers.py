@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import cache
 from typing import Any, TypeVar
 
 from asrkit.base.errors import AsrkitError
@@ -79,7 +80,7 @@ class _Parcel:
 
 
 def _run_parcel(task: Callable[[Any, Any], Result], shared: Any, item: _Parcel) -> Result:
-    _hold_blas_to_one_thread()
+    one_blas_thread()
     return task(shared, item.open())
 
 
@@ -94,12 +95,19 @@ def _in_order(futures: Iterable[Any], ahead: int) -> Iterator[Any]:
         yield waiting.popleft().result()
 
 
-def _hold_blas_to_one_thread() -> Any:
+def one_blas_thread() -> Any:
     """Threaded BLAS fights our own threads, and its sums depend on the core count."""
     import numpy  # noqa: F401  (the library must be loaded to be limited)
-    from threadpoolctl import threadpool_limits
 
-    return threadpool_limits(1, "blas")
+    return _thread_pools("scipy.linalg" in sys.modules).limit(limits=1, user_api="blas")
+
+
+@cache
+def _thread_pools(_with_scipys_blas: bool) -> Any:
+    """Finding the libraries takes milliseconds, so it is done again only when one is added."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
 
 
 def core_count() -> int:
@@ -111,9 +119,9 @@ def open_workers(jobs: int | None = None, scheduler: str | None = None) -> Itera
     if jobs is not None and jobs < 1:
         raise AsrkitError("jobs", f"{jobs} workers cannot work", "Give 1 or more")
     count = jobs or core_count()
-    with _hold_blas_to_one_thread():
+    with one_blas_thread():
         if scheduler:
-            with _connect(scheduler) as client:
+            with _connect(scheduler) as client, _explaining_losses(scheduler):
                 yield _Cluster(client)
         elif count == 1:
             yield Workers()
@@ -123,6 +131,18 @@ def open_workers(jobs: int | None = None, scheduler: str | None = None) -> Itera
                 yield _Threads(pool, count)
             finally:
                 pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def _explaining_losses(scheduler: str) -> Iterator[None]:
+    from distributed import KilledWorker
+    from distributed.client import FutureCancelledError
+
+    try:
+        yield
+    except (KilledWorker, FutureCancelledError, ConnectionError, ImportError) as error:
+        remedy = "Check that every worker has this asrkit and enough memory, and run again"
+        raise AsrkitError(scheduler, f"the cluster failed ({error})", remedy) from OSError(error)
 
 
 def _connect(scheduler: str) -> Any:

@@ -69,7 +69,7 @@ def command(
     summary = {
         "utterances": f"{len(utterances)}, of which {len(recordings)} can be read",
         "speakers": len({utterance.speaker for utterance in utterances} - {None}),
-        "length": f"{sum(seconds) / 60:.1f} min, from {min(seconds):.2f} s to {max(seconds):.2f} s each",
+        "length": f"{sum(seconds) / 60:.1f} min; each {min(seconds):.2f} to {max(seconds):.2f} s",
         "sample rates": some(f"{rate} Hz ({count})" for rate, count in rates.most_common())
         or "none",
         "words": f"{words.total()}, {len(words)} different",

@@ -78,8 +78,13 @@ def command(
     if not (tests or folds):
         raise click.UsageError("Give --test DATA, or --folds N.")
     planned = cells(configs, dict(map(_axis, grid)), options.parsed(settings), reading.encoding)
-    folder, utterances = Path(output), with_sound(options.read(training, reading, "train"))
-    test_sets = {path: with_sound(options.read([path], reading, "test")) for path in tests}
+    folder, utterances = (
+        Path(output),
+        with_sound(options.read(training, reading, "train"), rest["scheduler"]),
+    )
+    test_sets = {
+        path: with_sound(options.read([path], reading, "test"), rest["scheduler"]) for path in tests
+    }
     rows = Comparison(folder, utterances, test_sets, folds or 0, **rest).run(planned)
     records = [
         {"config": row.cell.name, "grid": row.cell.point, "test": row.test}

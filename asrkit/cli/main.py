@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from asrkit import __version__
-from asrkit.base.errors import AsrkitError, fail
+from asrkit.base.errors import AsrkitError, Problem, fail
 from asrkit.cli.console import reporting
 
 COMMANDS = (
@@ -51,10 +51,14 @@ class _Commands(click.Group):
                     fail(problem)
                 ctx.exit(2)
             except MemoryError:
+                fail(Problem("asrkit", "ran out of memory", "Use fewer workers or shorter inputs"))
+                ctx.exit(2)
+            except BrokenPipeError:
+                raise  # click ends quietly
+            except OSError as error:
+                cause = str(error.strerror or error)
                 fail(
-                    AsrkitError(
-                        "asrkit", "ran out of memory", "Use fewer workers or shorter inputs"
-                    ).problems[0]
+                    Problem(error.filename or "output", cause, "Check the path and the free space")
                 )
                 ctx.exit(2)
             except KeyboardInterrupt:

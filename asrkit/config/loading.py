@@ -30,7 +30,7 @@ def preset_tree(name: str) -> Tree:
 def parse_toml(text: str, where: object) -> Tree:
     """The settings in `text`, laid over those of the preset that its key `preset` names."""
     try:
-        tree = tomllib.loads(text)
+        tree = tomllib.loads(text.replace("\xa0", " "))
     except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
         remedy = "Write `key = value` lines under `[section]`, with quotes around text"
         if re.search(r"=\s*-?\d+,\d", text):

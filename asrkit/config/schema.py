@@ -17,9 +17,7 @@ class Normalization(Section, frozen=True):
 
     over: Annotated[
         Literal["speaker", "utterance", "causal", "none"],
-        about(
-            "Speech that gives the mean. `speaker` falls back to the utterance; `causal` is a running mean."
-        ),
+        about("Whose mean: `speaker` falls back to the utterance, and `causal` is a running one."),
     ] = "speaker"
     prior_s: Annotated[
         float, about("Seconds of speech that the training mean counts for.", ge=0, le=1e6)

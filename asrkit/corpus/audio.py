@@ -64,7 +64,7 @@ def header(utterance: Utterance) -> tuple[int, float | None]:
 
 
 def commonest_rate(utterances: Sequence[Utterance]) -> int:
-    """Judged from an even sample in order of id, so that the order of the input is of no account."""
+    """Judged from an even sample in order of id, so the input's order is of no account."""
     ordered = sorted(utterances, key=lambda utterance: utterance.id)
     rates: Counter[int] = Counter()
     for stride in (len(ordered) // _RATE_SAMPLE + 1, 1):

@@ -2,24 +2,18 @@
 
 import csv
 import io
-import json
 import math
 import os
-import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import PurePath
-from typing import Any
 
-from asrkit.base import limits
 from asrkit.base.errors import AsrkitError, Problem, refuse, some
 from asrkit.base.files import PathLike
-from asrkit.corpus.text import numbered_lines
-from asrkit.corpus.utterance import Utterance
-
-Row = tuple[str, dict[str, str]]  # "file:line", and the cells by column
+from asrkit.corpus.records import parse_rows
+from asrkit.corpus.utterance import Utterance, split_words
 
 _NAMES = {  # each column's usual names, the surest first
     "audio": "audio audio_filepath audio_path audio_file wav_filename wav_path file_path filepath "
@@ -33,14 +27,11 @@ _NAMES = {  # each column's usual names, the surest first
 }
 _ROLES = {name: role for role, names in _NAMES.items() for name in names.split()}
 _CHANNELS = {"A": 1, "B": 2} | {str(n): n for n in range(1, 65)}
-_TITLE_LINES = 20  # how far down a header may stand
-
-csv.field_size_limit(limits.LINE_CHARACTERS)
 
 
 def parse_manifest(text: str, path: PathLike) -> list[Utterance] | None:
     """The utterances listed, or None if `text` has no manifest's header."""
-    rows = _json_rows(text, path) if re.match(r'\s*\{\s*"', text) else _table_rows(text, path)
+    rows = parse_rows(text, path, _ROLES, _is_header)
     if rows is None:
         return None
     utterances, problems = [], list[Problem]()
@@ -51,6 +42,13 @@ def parse_manifest(text: str, path: PathLike) -> list[Utterance] | None:
             problems += error.problems
     refuse(problems)
     return utterances
+
+
+def _is_header(names: list[str]) -> bool:
+    roles = {_ROLES.get(name) for name in names}
+    if len(names) == 1:
+        return names[0] in ("audio", "path", "file")
+    return "audio" in roles or {"id", "text"} <= roles
 
 
 def locate(written: str, folder: PathLike) -> str:
@@ -95,83 +93,6 @@ def _id_parts(utterance: Utterance) -> list[str]:
     return [*filter(None, folders), stem]
 
 
-def _column(header: str) -> str:
-    return re.sub(r"[\s-]+", "_", header.strip().casefold())
-
-
-def _table_rows(text: str, path: PathLike) -> Iterator[Row] | None:
-    lines = text.split("\n")
-    for skipped, line in enumerate(lines[:_TITLE_LINES]):
-        splits = {d: [_column(c) for c in next(_reader(line, d), [])] for d in "\t,;|"}
-        delimiter = max(splits, key=lambda d: sum(name in _ROLES for name in splits[d]))
-        roles = {_ROLES.get(name) for name in splits[delimiter]}
-        lone = len(splits[delimiter]) == 1 and splits[delimiter][0] in ("audio", "path", "file")
-        if lone or {"id", "text"} <= roles or ("audio" in roles and len(splits[delimiter]) > 1):
-            return _cells(lines, skipped + 1, splits[delimiter], delimiter, path)
-    return None
-
-
-def _reader(text: str, delimiter: str) -> Any:
-    return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-
-
-def _cells(
-    lines: list[str], first: int, header: list[str], delimiter: str, path: PathLike
-) -> Iterator[Row]:
-    for name, count in Counter(header).items():
-        if count > 1 and name in _ROLES:
-            raise AsrkitError(f"{path}:{first}", f"two columns are named {name!r}", "Rename one")
-    problems = []
-    for number, cells in _records(lines, first, delimiter, path):
-        cells = [cell.strip() for cell in cells]
-        if not any(cells) or [_column(cell) for cell in cells] == header:
-            continue
-        if any(cells[len(header) :]):
-            cause = f"has {len(cells)} cells under {len(header)} columns"
-            remedy = f"Put quotes around text that holds {delimiter!r}"
-            problems.append(Problem(f"{path}:{number}", cause, remedy))
-        else:
-            yield f"{path}:{number}", dict(zip(header, cells, strict=False))
-    refuse(problems)
-
-
-def _records(
-    lines: list[str], first: int, delimiter: str, path: PathLike
-) -> Iterator[tuple[int, list[str]]]:
-    if delimiter == "\t":  # a lone quote is text here, and must not swallow the next rows
-        for number, line in enumerate(lines[first:], first + 1):
-            yield number, [_unquoted(cell.strip()) for cell in line.split("\t")]
-        return
-    reader = _reader("\n".join(lines[first:]), delimiter)
-    number = first + 1
-    try:
-        for cells in reader:
-            last = first + reader.line_num
-            if last > number and "".join(lines[number - 1 : last]).count('"') % 2:
-                raise csv.Error("a quote is never closed")
-            yield number, cells
-            number = last + 1
-    except csv.Error as error:
-        raise AsrkitError(f"{path}:{number}", str(error), "Close or double the quote") from error
-
-
-def _unquoted(cell: str) -> str:
-    whole = re.fullmatch(r'"((?:[^"]|"")*)"', cell) if cell.startswith('"') else None
-    return whole[1].replace('""', '"') if whole else cell
-
-
-def _json_rows(text: str, path: PathLike) -> Iterator[Row]:
-    for origin, line in numbered_lines(text, path):
-        try:
-            record = json.loads(line, parse_int=str, parse_float=str)  # 007 stays as written
-            cells = {_column(k): v for k, v in record.items() if isinstance(v, str)}
-            "".join(cells.values()).encode()
-        except (ValueError, AttributeError, RecursionError) as error:
-            remedy = "Write one JSON object on each line"
-            raise AsrkitError(origin, f"is not a JSON object ({error})", remedy) from error
-        yield origin, cells
-
-
 def _utterance(cells: dict[str, str], origin: str, folder: str) -> Utterance:
     columns = dict(cells)
     found = {}
@@ -194,10 +115,10 @@ def _utterance(cells: dict[str, str], origin: str, folder: str) -> Utterance:
     if channel and channel not in _CHANNELS:
         raise AsrkitError(origin, f"{channel!r} is no channel", "Count channels from 1")
     return Utterance(
-        id=unicodedata.normalize("NFC", found.get("id", "")),
+        id=" ".join(split_words(found.get("id", ""))),
         audio=locate(found["audio"], folder) if found.get("audio") else None,
         text=found.get("text"),
-        speaker=found.get("speaker") or None,
+        speaker=unicodedata.normalize("NFC", found.get("speaker", "")) or None,
         start=start,
         end=end,
         channel=_CHANNELS.get(channel),
@@ -211,7 +132,9 @@ def parse_seconds(cell: str | None, origin: str) -> float | None:
     if not cell:
         return None
     try:
-        parts = [float(part) for part in cell.replace(",", ".").split(":")]
+        parts = [
+            float(part) for part in unicodedata.normalize("NFKC", cell).replace(",", ".").split(":")
+        ]
     except ValueError:
         parts = [math.nan]
     if len(parts) > 3 or not all(0 <= part < 1e9 for part in parts):

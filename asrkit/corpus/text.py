@@ -27,6 +27,8 @@ def read_text(path: PathLike, encoding: str | None = None) -> str:
     text = _decode(_content(path), path, encoding)
     text = text.replace("\ufeff", "").rstrip("\x1a")  # joined files hold further marks
     text = re.sub("\r+\n?", lambda m: "\n" if "\n" in m[0] else "\n" * len(m[0]), text)
+    if fenced := re.fullmatch(r"```\w*(\n.*\n)```\s*", text, re.S):  # pasted from Markdown
+        text = fenced[1]
     if "\0" in text:
         raise AsrkitError(path, "is not a text file", "Save it as UTF-8 text")
     if len(text) > limits.LINE_CHARACTERS:

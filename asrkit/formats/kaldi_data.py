@@ -13,7 +13,7 @@ from asrkit.corpus.utterance import Utterance
 
 _SPH2PIPE_VALUES = ("-f", "-c", "-t", "-s", "-h")
 _SOX_VALUES = ("-t", "-r", "-b", "-e", "-c", "-C")
-_FORMS = "Only the plain sph2pipe, sox and flac forms are understood: convert the audio and list its path"
+_FORMS = "Use a plain sph2pipe, sox or flac conversion, or convert the audio and list its path"
 
 
 def read_kaldi(listing: Path, encoding: str | None) -> list[Utterance]:

@@ -68,7 +68,9 @@ def _read(path: Path, reading: Reading) -> list[Utterance]:
         if reading.raw_rate and suffix not in _LISTS and os.path.isfile(path):
             return folders.labelled([str(path)], reading.pattern, reading.encoding)
         raise
-    if path.name in ("wav.scp", "feats.scp") or re.match(r"\s*\S+[ \t]+\S.*\.ark:\d+\s", text):
+    if path.name.lower() in ("wav.scp", "feats.scp") or re.match(
+        r"\s*\S+[ \t]+\S.*\.ark:\d+\s", text
+    ):
         return kaldi_data.read_kaldi(path, reading.encoding)
     listed = parse_manifest(text, path)
     if listed is not None:

@@ -48,7 +48,7 @@ def parse_slf(text: str, path: PathLike) -> Network:
                 path, f"passes the limit of {limits.GRAMMAR_LINKS:,} links", "Prune it"
             )
     if (header.get("N"), header.get("L")) != (str(len(nodes)), str(len(links))):
-        cause = f"declares N={header.get('N')} L={header.get('L')}, but has {len(nodes)} and {len(links)}"
+        cause = f"has {len(nodes)} nodes and {len(links)} links, and its N= and L= say otherwise"
         raise AsrkitError(path, cause, "Copy or build it again")
     for origin, fields in links:
         try:

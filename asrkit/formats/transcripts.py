@@ -1,6 +1,5 @@
-"""Reading transcripts that come without audio: trn, Kaldi text, CTM, MLF and our JSON."""
+"""Reading transcripts that come without audio: trn, Kaldi text, CTM and MLF."""
 
-import json
 import re
 import unicodedata
 from collections import defaultdict
@@ -25,8 +24,6 @@ def parse_transcripts(text: str, path: PathLike) -> list[Utterance]:
     entries: Iterator[Entry]
     if lines and lines[0][1].startswith("#!MLF!#"):
         entries = _mlf(lines[1:])
-    elif re.match(r"\s*\[\s*(\{\s*\"|\]\s*$)", text):
-        entries = _json(text, path)
     elif name.endswith(".ctm") or (lines and all(_is_ctm(line) for _, line in lines)):
         entries = _ctm(lines)
     elif name != "text" and (name.endswith((".trn", ".transcription")) or _is_trn(lines)):
@@ -129,13 +126,3 @@ def label_words(lines: list[str]) -> str:
             times += 1
         words.append(htk_text.tokens(line)[times])
     return " ".join(words)
-
-
-def _json(text: str, path: PathLike) -> Iterator[Entry]:
-    try:
-        for number, result in enumerate(json.loads(text), 1):
-            (result["id"] + result["text"]).encode()
-            yield f"{path}: entry {number}", result["id"], result["text"]
-    except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
-        remedy = 'Give a list of objects with "id" and "text"'
-        raise AsrkitError(path, f"is not a list of results ({error})", remedy) from error

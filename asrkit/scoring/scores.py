@@ -48,7 +48,7 @@ class Spelling:
 
 @dataclass(frozen=True)
 class Score(Counts):
-    """The pooled counts and rates, with each utterance's alignment and the ids that did not pair."""
+    """The pooled counts and rates, each utterance's alignment, and the ids that did not pair."""
 
     utterances: tuple[Scored, ...] = field(default=(), repr=False)
     missing: tuple[str, ...] = ()

@@ -14,7 +14,7 @@ from asrkit.search.results import Result, Word
 
 
 def force(free: Recognizer, name: str, words: Sequence[str], heard: Heard) -> Result:
-    """The misfit is measured against `free`, a word loop, so that an odd voice does not add to it."""
+    """The misfit is against `free`, a word loop, so that an odd voice does not add to it."""
     model = free.model
     words = [word for word in words if word not in model.lexicon.silence_names]
     if not words:

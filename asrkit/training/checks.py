@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 
 from asrkit.acoustic.model import AcousticModel
 from asrkit.acoustic.phone_set import Dictionary
@@ -18,7 +19,14 @@ def shortest_words(
     """A function that gives the fewest frames of a word, or None if it can have no model."""
     shape = config.model
     if initial:
-        return lambda word: 1 if initial.lexicon.knows(word) else None
+        frames, words = cache(initial.topology.fewest_frames), initial.lexicon.words
+
+        def shortest(word: str) -> int | None:
+            if word in words:
+                return min(sum(map(frames, units)) for units in words[word])
+            return 1 if word in initial.lexicon.silence_names else None
+
+        return cache(shortest)
     if dictionary:
         phone = fewest_frames(shape.phone_states, shape)
         return lambda word: phone * min(map(len, dictionary[word])) if word in dictionary else None

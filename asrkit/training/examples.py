@@ -18,14 +18,19 @@ class Example(NamedTuple):
     sums: Floats  # the normaliser's
 
     @property
-    def is_original(self) -> bool:
-        return not self.utterance._copy
+    def kind(self) -> str:
+        copy = self.utterance._copy
+        return "noisy" if copy.startswith("noise") else "repeat" if copy else "original"
 
     @property
     def voice(self) -> str | None:
         """Who shares statistics: a speaker at one speed. Each noisy copy stands alone."""
-        speaker, copy = self.utterance.speaker, self.utterance._copy
-        return None if speaker is None or copy.startswith("noise") else f"{speaker}\t{copy}"
+        speaker = self.utterance.speaker
+        return (
+            None
+            if speaker is None or self.kind == "noisy"
+            else f"{speaker}\t{self.utterance._copy}"
+        )
 
 
 def survey(

@@ -10,6 +10,7 @@ from asrkit.acoustic.lexicon import Lexicon, Pronunciation
 from asrkit.acoustic.model import AcousticModel
 from asrkit.acoustic.normalizer import Normalizer
 from asrkit.acoustic.topology import Topology, Unit, left_to_right, pause_unit, silence_unit
+from asrkit.base.arrays import offsets
 from asrkit.config.schema import Config, ModelShape
 from asrkit.frontend.dynamics import moments
 from asrkit.frontend.pipeline import pipeline
@@ -27,12 +28,13 @@ def loudness_classes(config: Config, data: TrainingSet) -> Statistics:
 
 
 def _classify(loudness: list[int], shard: Shard) -> Statistics:
-    observations = shard.load()
+    parts = [observations for _, observations in shard.utterances()]
+    observations = np.concatenate(parts)
     band = np.full(len(observations), len(_BANDS))
     if loudness:
         level = observations[:, loudness].sum(1)
-        starts = [item.start for item in shard.items]
-        lengths = [item.stop - item.start for item in shard.items]
+        lengths = [len(part) for part in parts]
+        starts = offsets(lengths)[:-1]
         low, high = (f.reduceat(level, starts).repeat(lengths) for f in (np.minimum, np.maximum))
         band = _BANDS.searchsorted((level - low) / np.maximum(high - low, 1e-6))
     bands = range(len(_BANDS) + 1)

@@ -35,7 +35,7 @@ class Recipe:
 
     def train(self, examples: Sequence[Example]) -> AcousticModel:
         if (
-            sum(e.frames for e in examples if e.is_original) < _FEWEST_LDA_FRAMES
+            sum(e.frames for e in examples if e.kind == "original") < _FEWEST_LDA_FRAMES
             and not self.initial
         ):
             self.config = with_settings(self.config, {"model.lda": None})
@@ -57,7 +57,7 @@ class Recipe:
         kept, held_out = hold_out(
             [example for example in examples if example.utterance.id in chosen]
         )
-        held_out = [e for e in held_out if e.words and not e.utterance._copy.startswith("speed")]
+        held_out = [e for e in held_out if e.words and e.kind != "repeat"]
         if sum(len(example.words) for example in held_out) < _FEWEST_HELD_OUT_WORDS:
             return None
         model = self._fit(
@@ -94,7 +94,7 @@ class Recipe:
         title: str,
         validation: Sequence[Example] = (),
     ) -> AcousticModel:
-        originals = [example for example in examples if example.is_original]
+        originals = [example for example in examples if example.kind == "original"]
         sums = np.sum([example.sums for example in examples if example.words], axis=0)
         normalizer = self.initial.normalizer if self.initial else self.normalizer.trained(sums)
         # A sentence's own mean is near its speaker's, so only lone words need the second view.

@@ -55,11 +55,16 @@ class Trainer:
     def from_flat_start(
         self, config: Config, normalizer: Normalizer, dictionary: Dictionary | None = None
     ) -> AcousticModel:
+        # The states are found on the plain recordings: that is surer, and quicker.
+        everything, self.data = self.data, self.data.only(lambda item: item.kind == "original")
         model = (
             self._phones(config, normalizer, dictionary)
             if dictionary
             else self._words(config, normalizer)
         )
+        self.data = everything
+        if any(item.kind == "noisy" for item in everything.items):
+            model = self.iterate(model, config.training.split_iterations)
         if config.model.lda:
             model = lda.projected(model, self.data)
             self.data = lda.observed(self.data, model)
@@ -166,7 +171,7 @@ class Trainer:
 
     def _speaker_adaptive(self, model: AcousticModel) -> GaussianMixtures | None:
         """Densities for features that fMLLR has mapped. Transitions stay those of `model`."""
-        labelled = self.data.with_speakers()
+        labelled = self.data.only(lambda item: item.speaker)
         if not labelled.shards:
             log.info("No speaker labels, so no speaker-adaptive training")
             return None

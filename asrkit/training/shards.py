@@ -4,6 +4,7 @@ import itertools
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple, Self, TypeVar
 
@@ -33,6 +34,7 @@ class Item(NamedTuple):
     speaker: str | None  # None in the view that ignores the label
     start: int
     stop: int
+    kind: str = "original"  # or "noisy", or a "repeat" that brings no new sound
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,6 @@ class Shard:
 class TrainingSet:
     shards: list[Shard]
     workspace: Workspace
-    views: float = 1.0  # how often each frame appears, so that sums count real frames
 
     @classmethod
     def of(
@@ -75,7 +76,7 @@ class TrainingSet:
         views: list[list[_View]] = []
         for (voice, _), own in voices.items():
             pooled = np.sum([e.sums for e in own], 0) if voice and normalizer.by_speaker else None
-            # A voice stays within a shard, or is dealt out fairly, so fMLLR can work shard by shard.
+            # A voice stays in one shard, or is dealt out fairly, so fMLLR can work by the shard.
             hands = -(-sum(example.frames for example in own) // size)
             for hand in range(min(hands, len(own))):
                 dealt = own[hand::hands]
@@ -88,18 +89,21 @@ class TrainingSet:
             for _, run in itertools.groupby(zip(ends, views, strict=True), lambda v: v[0] // size)
         ]
         list(track(workspace.workers.map_apart(_write, normalizer, jobs), "Normalising", len(jobs)))
-        real = sum(example.frames for example in examples if example.is_original)
-        return cls([shard for shard, _ in jobs], workspace, ends[-1] / max(real, 1))
+        return cls([shard for shard, _ in jobs], workspace)
 
     @property
     def items(self) -> Iterator[Item]:
         return (item for shard in self.shards for item in shard.items)
 
-    def with_speakers(self) -> Self:
-        """Only the views that have a speaker."""
-        shards = [replace(s, items=tuple(i for i in s.items if i.speaker)) for s in self.shards]
-        kept = replace(self, shards=[shard for shard in shards if shard.items])
-        return replace(kept, views=max(1.0, self.views * kept.frames / self.frames))
+    def only(self, wanted: Callable[[Item], object]) -> Self:
+        shards = [replace(s, items=tuple(filter(wanted, s.items))) for s in self.shards]
+        return replace(self, shards=[shard for shard in shards if shard.items])
+
+    @cached_property
+    def views(self) -> float:
+        """How often a frame appears, so that sums can count real frames."""
+        fresh = sum(item.stop - item.start for item in self.items if item.kind != "repeat")
+        return self.frames / max(fresh, 1)
 
     @property
     def frames(self) -> int:
@@ -148,7 +152,10 @@ def _sum(parts: Iterable[Statistics]) -> Statistics:
 
 
 def _planned(views: list[_View], path: Path) -> tuple[Shard, list[Any]]:
-    items = [Item(e.words, voice, 0, e.frames) for e, voice, _ in views]
+    items = [
+        Item(e.words, voice, 0, e.frames, e.kind if voice == e.voice else "repeat")
+        for e, voice, _ in views
+    ]
     return _packed(items, path), [(example.utterance, sums) for example, _, sums in views]
 
 

@@ -15,7 +15,10 @@ from asrkit.corpus.audio import read_samples
 FOLDER, RAM, RETURN = WORK / "cortex-m", 0x2000_0000, 0x7_0000
 MAIN = """#include "asr.h"
 static asr_state state;
-static void on_word(void *context, unsigned word, uint32_t frame) { (void)frame; *(const char **)context = asr_words[word]; }
+static void on_word(void *context, unsigned word, uint32_t frame)
+{
+    *(const char **)context = asr_words[word];
+}
 const char *run(const int16_t *samples, size_t count)
 {
     const char *heard = "";

@@ -1,4 +1,4 @@
-"""Time and memory as the corpus, an utterance and the vocabulary grow: scale.py [COPIES OF AN4...]"""
+"""Time and memory as corpus, utterance and vocabulary grow: scale.py [COPIES OF AN4...]"""
 
 import shutil
 import sys

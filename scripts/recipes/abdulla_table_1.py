@@ -1,4 +1,4 @@
-"""Abdulla, table 1 and figure 6, on `commands`: 9 states x 5 Gaussians, and 28 features against 39."""
+"""Abdulla, table 1 and figure 6, on `commands`: 9 states x 5 Gaussians, 39 and 28 features."""
 
 from common import corpus, table, tested, trained
 

@@ -37,6 +37,8 @@ from asrkit.training.workspace import Workspace
 
 DIGITS = ["zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine"]
 SETTINGS = {
+    "frontend.subtraction": "over",
+    "training.variance_floor": 0.05,
     "frontend.sample_rate": 8000,
     "frontend.low_hz": 80,
     "frontend.high_hz": 3700,  # resamplers and codecs differ above this

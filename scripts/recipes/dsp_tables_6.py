@@ -34,9 +34,8 @@ def sizes() -> Iterator[list[object]]:
                 )
                 for flag in (False, True)
             )
-            cells.append(
-                f"{tested(floating, test).accuracy:.1f} / {tested(fixed, test, fixed_point=True).accuracy:.1f}"
-            )
+            scores = (tested(floating, test), tested(fixed, test, fixed_point=True))
+            cells.append(" / ".join(f"{score.accuracy:.1f}" for score in scores))
         yield [states, *cells]
 
 

@@ -1,4 +1,4 @@
-"""Protopapas, table 4.1, on AN4's letter-and-digit utterances; and the presets on whole test sides."""
+"""Protopapas, table 4.1, on AN4's letter-and-digit utterances; the presets; codebook seeds."""
 
 import time
 from collections.abc import Iterator

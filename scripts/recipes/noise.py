@@ -23,7 +23,7 @@ def rows() -> Iterator[list[object]]:
                         ).wer
                         for snr in SNRS
                     ]
-                    for n in [*NOISES, "babble"]
+                    for n in NOISES
                 ]
             )
             yield [
@@ -32,13 +32,11 @@ def rows() -> Iterator[list[object]]:
                 tested(model, clean).wer,
                 *rates.mean(0),
                 rates.mean(),
-                rates[:-1].mean(),
-                rates[-1].mean(),
             ]
 
 
 table(
     "WER",
-    ["corpus", "preset", "clean", *(f"{snr} dB" for snr in SNRS), "mean", "household", "babble"],
+    ["corpus", "preset", "clean", *(f"{snr} dB" for snr in SNRS), "mean"],
     rows(),
 )

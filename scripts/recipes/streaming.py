@@ -15,7 +15,9 @@ from asrkit.corpus import noises
 from asrkit.corpus.audio import read_samples
 from asrkit.corpus.corruption import speech_power
 
-PEAK_MB = "import os, subprocess, sys; print(os.wait4(subprocess.Popen(sys.argv[1:]).pid, 0)[2].ru_maxrss >> 10)"
+# Peak memory is inherited over exec, so a small go-between starts the command.
+PEAK_MB = """import os, subprocess, sys
+print(os.wait4(subprocess.Popen(sys.argv[1:]).pid, 0)[2].ru_maxrss >> 10)"""
 
 
 def against_batch() -> Iterator[list[object]]:

@@ -14,7 +14,8 @@ from asrkit.api.search_options import SearchOptions
 from asrkit.embedded import c_source, decoder
 from asrkit.embedded.budget import Chip, WordModel
 
-CHECKED = "CFLAGS=-std=c99 -pedantic -O1 -Wall -Wextra -Werror -fsanitize=address,undefined -fno-sanitize-recover=all"
+CHECKED = "CFLAGS=-std=c99 -pedantic -O1 -Wall -Wextra -Werror"
+CHECKED += " -fsanitize=address,undefined -fno-sanitize-recover=all"
 ODD = dict(zip(GLIDES, ['"\\', "??/", "*/%s", "é1", "up"], strict=True))
 
 
@@ -174,7 +175,7 @@ def test_training_on_fixed_point_features(words, new_words):
 def test_a_cortex_m_build_links_no_floating_point_and_has_the_budgets_size(dsp, tmp_path, tool):
     run("export", dsp, "--format", "c", "-o", tmp_path)
     (tmp_path / "main.c").write_text(
-        '#include "asr.h"\nasr_state s; asr_listener l; int16_t x;\nconst void *words = asr_words;\n'
+        '#include "asr.h"\nasr_state s; asr_listener l; int16_t x;\n'
         "void _start(void) { asr_init(&s, &l); asr_push(&s, &x, 1); asr_finish(&s); }\n"
     )
     flags = [

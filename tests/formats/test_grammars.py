@@ -55,7 +55,7 @@ def language(text):
         ("$x = a | b; /* note */ ( $x [c] )", "a b ac bc"),
         ("( <a> c | {[b]} a )", "ac aac a ba bba"),
         (
-            "#JSGF V1.0;\ngrammar g; // note\npublic <s> = <x> c+ {tag} | /0/ b;\n<x> = a | <NULL>;",
+            "#JSGF V1.0;\ngrammar g; //\npublic <s> = <x> c+ {tag} | /0/ b;\n<x> = a | <NULL>;",
             "c cc ccc ac acc",
         ),
         ('#JSGF V1.0; grammar g; public <s> = "a b" | c <s> | <VOID>;', "ab cab"),

@@ -28,13 +28,16 @@ def write(folder, files):
             for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252")
         ],
         CLEAN.replace("\n", "\r\n").replace("/", "\\").encode(),
+        CLEAN.replace(",", "\t").replace("naïve 007", '"naïve\n007"').encode(),
+        f"```csv\n{CLEAN}```\n".encode(),
         CLEAN.replace(",", ";").replace("0.5", "0,5").encode(),
         CLEAN.replace("é", "e\u0301").replace("ï", "i\u0308").replace(",", "\t").encode(),
         (
             "My recordings,,\n\n"
             + CLEAN.replace("audio,text", " File Name , Sentence").replace("\nb", "\n,,\nb")
         ).encode(),
-        '{"path": "sub dir/é.wav", "label": "naïve 007", "start": 0.5}\n{"wav": "b.wav", "text": "NA"}'.encode(),
+        '{"path": "sub dir/é.wav", "label": "naïve 007", "start": 0.5}\n'.encode()
+        + b'{"wav": "b.wav", "text": "NA"}',
     ],
 )
 def test_a_manifest_however_it_was_saved(content, tmp_path):
@@ -65,6 +68,11 @@ def test_an_ambiguous_manifest_is_refused_with_its_line(content, message, tmp_pa
     (tmp_path / "list.csv").write_bytes(content)
     with pytest.raises(asrkit.AsrkitError, match=message):
         asrkit.read_corpus(tmp_path / "list.csv")
+
+
+def test_a_lone_quote_is_text_in_a_tab_separated_file(tmp_path):
+    write(tmp_path, {"list.tsv": 'audio\ttext\na.wav\t"one\nb.wav\ttwo"\nc.wav\t"a""b"\n'})
+    assert [text for _, text, _ in listed(tmp_path / "list.tsv")] == ['"one', 'two"', 'a"b']
 
 
 def test_folders(tmp_path):
@@ -100,7 +108,8 @@ def test_folders(tmp_path):
 
 
 def test_a_kaldi_directory_whose_commands_are_never_run(tmp_path):
-    scp = "r1 sph2pipe -f wav -p -c 2 a.sph |\nr2 flac -c -d -s 'b c.flac' |\nr3 sox d.mp3 -t wav -r 8000 - |\nr4 e.wav\n"
+    scp = "r1 sph2pipe -f wav -p -c 2 a.sph |\nr2 flac -c -d -s 'b c.flac' |\n"
+    scp += "r3 sox d.mp3 -t wav -r 8000 - |\nr4 e.wav\n"
     segments = "".join(f"u{n} r{n} 0.5 1.5\n" for n in (4, 3, 2, 1))
     write(
         tmp_path,

@@ -9,7 +9,8 @@ from asrkit.api.model import parts_of
 
 QUICK = {"training.rehearse": False}
 # "up" is "down" backwards, and "stop" shares nothing with them.
-LEXICON = "up LO HI\ndown HI2 LO2\nleft L1 L2\nright R1 R2\nstop S1 S2\nstop(2) S1 S1 S2\nupdown LO HI HI2 LO2\nodd ZZ\n"
+LEXICON = "up LO HI\ndown HI2 LO2\nleft L1 L2\nright R1 R2\nstop S1 S2\n"
+LEXICON += "stop(2) S1 S1 S2\nupdown LO HI HI2 LO2\nodd ZZ\n"
 
 
 @pytest.mark.parametrize("preset", ["lems-discrete", "lems-tied"])

@@ -1,0 +1,129 @@
+"""Rows of named cells, from a table however it was saved, or from JSON."""
+
+import csv
+import io
+import json
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator
+from typing import Any
+
+from asrkit.base import limits
+from asrkit.base.errors import AsrkitError, Problem, refuse
+from asrkit.corpus.text import numbered_lines
+
+Row = tuple[str, dict[str, str]]  # "file:line", and the cells by column
+Record = tuple[int, list[str]]  # a line's number, and its cells
+
+_TITLE_LINES = 20  # how far down a header may stand
+
+csv.field_size_limit(limits.LINE_CHARACTERS)
+
+
+def parse_rows(
+    text: str, path: object, known: Collection[str], is_header: Callable[[list[str]], bool]
+) -> Iterator[Row] | None:
+    """None where there is no header. The delimiter is the one that finds most `known` names."""
+    if re.match(r'(\s*(#|//).*\n)*\s*(\[\s*\]\s*$|(\[\s*)?\{\s*")', text):
+        return _json_rows(text, path)
+    lines = text.split("\n")
+    for number, line in enumerate(lines[:_TITLE_LINES], 1):
+        splits = {d: [_column(cell) for cell in next(_reader(line, d), [])] for d in "\t,;|"}
+        delimiter = max(splits, key=lambda d: sum(name in known for name in splits[d]))
+        if is_header(header := splits[delimiter]):
+            for name, count in Counter(header).items():
+                if count > 1 and name in known:
+                    raise AsrkitError(
+                        f"{path}:{number}", f"two columns are named {name!r}", "Rename one"
+                    )
+            return _table_rows(_records(lines, number, delimiter, path), header, delimiter, path)
+    return None
+
+
+def _column(header: str) -> str:
+    return re.sub(r"[\s-]+", "_", unicodedata.normalize("NFKC", header).strip().casefold())
+
+
+def _reader(text: str, delimiter: str) -> Any:
+    return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+
+
+def _table_rows(
+    records: Iterator[Record], header: list[str], delimiter: str, path: object
+) -> Iterator[Row]:
+    problems = []
+    for number, cells in records:
+        cells = [cell.strip() for cell in cells]
+        if not any(cells) or (
+            _column(cells[0]) == header[0] and list(map(_column, cells)) == header
+        ):
+            continue
+        if any(cells[len(header) :]):
+            cause = f"has {len(cells)} cells under {len(header)} columns"
+            problems.append(
+                Problem(
+                    f"{path}:{number}", cause, f"Put quotes around text that holds {delimiter!r}"
+                )
+            )
+        else:
+            yield f"{path}:{number}", dict(zip(header, cells, strict=False))
+    refuse(problems)
+
+
+def _records(lines: list[str], first: int, delimiter: str, path: object) -> Iterator[Record]:
+    body = "\n".join(lines[first:])
+    if delimiter == "\t":
+        yield from _tabbed(body, first + 1)
+        return
+    reader, number = _reader(body, delimiter), first + 1
+    try:
+        for cells in reader:
+            last = first + reader.line_num
+            if "\n" in "".join(cells) and "".join(lines[number - 1 : last]).count('"') % 2:
+                raise csv.Error("a quote is never closed")
+            yield number, cells
+            number = last + 1
+    except csv.Error as error:
+        raise AsrkitError(f"{path}:{number}", str(error), "Close or double the quote") from error
+
+
+def _tabbed(body: str, number: int) -> Iterator[Record]:
+    """Many such files have no quoting, so a quote is text unless it wraps a whole cell."""
+    cells: list[str] = []
+    at = number
+    for quoted, plain, end in re.findall(
+        r'(?: *"((?:[^"\n]|"")*+|(?:[^"\t]|"")*+)" *|([^\t\n]*))(\t|\n|$)', body
+    ):
+        cells.append(quoted.replace('""', '"') or plain)
+        at += quoted.count("\n")
+        if end != "\t":
+            yield number, cells
+            cells, number = [], (at := at + 1)
+
+
+def _json_rows(text: str, path: object) -> Iterator[Row]:
+    """One object a line, or one array of them."""
+    if text.lstrip().startswith("["):
+        records = [
+            (f"{path}: entry {n}", record) for n, record in enumerate(_json(text, str(path)), 1)
+        ]
+    else:
+        lines = (line for line in numbered_lines(text, path) if not line[1].startswith(("#", "//")))
+        records = [(origin, _json(line, origin)) for origin, line in lines]
+    for origin, record in records:
+        if not isinstance(record, dict):
+            raise AsrkitError(origin, "is not a JSON object", "Write one object for each utterance")
+        cells = {_column(key): value for key, value in record.items() if isinstance(value, str)}
+        if re.search("[\0\ud800-\udfff]", "".join(cells.values())):
+            raise AsrkitError(origin, "holds an escape that is no character", "Remove it")
+        yield origin, cells
+
+
+def _json(text: str, origin: str) -> Any:
+    try:  # numbers stay as they were written
+        return json.loads(text, parse_int=str, parse_float=str, parse_constant=str)
+    except (ValueError, RecursionError) as error:
+        raise AsrkitError(
+            origin, f"is not valid JSON ({error})", "Write one object on each line"
+        ) from error

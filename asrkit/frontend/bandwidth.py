@@ -1,0 +1,29 @@
+"""Noticing from mel cepstra that the top of the band is empty, as in upsampled telephone speech."""
+
+import numpy as np
+
+from asrkit.base.arrays import Floats
+from asrkit.frontend import cepstra
+from asrkit.frontend.levels import DB
+from asrkit.frontend.pipeline import Pipeline
+
+_TOP_SHARE = 0.15  # of the channels
+_EMPTY_DB = 20
+
+
+def lacks_treble(frontend: Pipeline, deviation: Floats) -> bool:
+    """`deviation` is an utterance's mean features over speech, less those of the training data."""
+    config, bank = frontend.config, frontend.analyzers[0].bank
+    plain = config.output == "cepstra" and not (config.all_pole or config.keep or config.external)
+    if bank is None or not plain or config.cmvn != "none":
+        return False
+    count, lifter = config.cepstra, cepstra.lifter(config.cepstra, config.lifter)
+    basis = cepstra.cosine_basis(len(bank.centres_hz), count)[:, 1:]
+    channels = (
+        basis
+        @ (deviation[:count] / np.maximum(abs(lifter), 1e-3))
+        * DB
+        * (1 if config.power else 2)
+    )
+    top = -max(1, round(_TOP_SHARE * len(channels)))
+    return bool(channels[top:].mean() < np.median(channels[:top]) - _EMPTY_DB)
