@@ -47,11 +47,8 @@ def score(
     for run in range(len(start)):
         own = densities[first_density[run] : first_density[run + 1]]
         out = scores[first_score[run] : first_score[run + 1]].reshape(len(own), -1)
-        table, mixture, total = (
-            weights[:, own].copy(),
-            np.empty(len(own), _F),
-            np.empty(len(own), _F),
-        )
+        table = weights[:, own].copy()
+        mixture, total = np.empty(len(own), _F), np.empty(len(own), _F)
         for t in range(start[run], stop[run]):
             total[:] = level[t]
             for stream in range(picks.shape[1]):

@@ -61,13 +61,10 @@ class Codebook:
         means = np.where(counts > 1e-3, sums[:, 1 : size + 1] / counts, self.means)
         i, j = np.triu_indices(size)
         scatter = np.zeros_like(self.covariances)
-        scatter[:, i, j] = scatter[:, j, i] = (
-            sums[:, size + 1 :] - counts * means[:, i] * means[:, j]
-        )
-        prior = max(config.variance_smoothing, 1e-3)
-        covariances = (scatter + prior * scatter.sum(0) / counts.sum()) / (
-            counts[..., None] + prior
-        )
+        upper = sums[:, size + 1 :] - counts * means[:, i] * means[:, j]
+        scatter[:, i, j] = scatter[:, j, i] = upper
+        prior, pooled = max(config.variance_smoothing, 1e-3), scatter.sum(0) / counts.sum()
+        covariances = (scatter + prior * pooled) / (counts[..., None] + prior)
         values, axes = np.linalg.eigh(covariances * np.eye(size) if diagonal else covariances)
         floored = axes * np.maximum(values, config.variance_floor)[:, None] @ axes.mT
         return replace(self, means=means, covariances=floored)

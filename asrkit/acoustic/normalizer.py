@@ -78,9 +78,8 @@ class Normalizer:
         offsets = rate * one_pole((features - self.mean).T, 1 - rate).T * self.shifted
         if self.level_column is not None:
             fall = PEAK_DECAY * np.arange(len(features))
-            offsets[:, self.level_column] = (
-                np.maximum.accumulate(features[:, self.level_column] + fall) - fall
-            )
+            peak = np.maximum.accumulate(features[:, self.level_column] + fall) - fall
+            offsets[:, self.level_column] = peak
         return offsets.astype(np.float32)
 
     def is_sound(self, columns: int) -> bool:

@@ -122,7 +122,7 @@ def _moments_by_speaker(
 
 def _key(u: Utterance, recipe: bytes, moments: Floats | None) -> str:
     """Changes whenever the utterance's features would."""
-    source: object = u._stored
+    source: object = u._stored.entry.key if isinstance(u._stored, OwnFeatures) else u._stored
     path = getattr(source, "path", u.audio)
     if isinstance(path, str | os.PathLike):
         source = (os.path.abspath(path), source)
@@ -149,11 +149,9 @@ def _finished(folder: Path, storage: str) -> Iterator[OwnFeatures]:
         with suppress(AsrkitError):
             index = feature_index.read_index(path)
             # Another tool's format may have lost precision, so it feeds only itself.
-            for features in (
-                feature_index.stored(index, path.parent)
-                if index.storage in (NATIVE, storage)
-                else ()
-            ):
+            if index.storage not in (NATIVE, storage):
+                continue
+            for features in feature_index.stored(index, path.parent):
                 with suppress(AsrkitError):
                     features.load()
                     yield features
@@ -186,6 +184,6 @@ def _store(shared: tuple[Frontend, Path], jobs: Sequence[Job]) -> tuple[Index, d
                 )
             )
             file.write(features.astype("<f4", copy=False).data)
-    index = Index(feature_index.VERSION, NATIVE, config, frontend.columns, entries)
+    index = Index(feature_index.VERSION, NATIVE, Config(config), frontend.columns, entries)
     feature_index.write_index(index, staging / f"{name}.json")
     return index, failures

@@ -16,6 +16,7 @@ from asrkit.corpus import audio
 from asrkit.corpus.utterance import Utterance, where
 from asrkit.formats import htk_features
 from asrkit.formats.feature_files import ForeignFeatures, Matrix
+from asrkit.formats.feature_index import OwnFeatures
 from asrkit.formats.htk_config import kind_of
 from asrkit.frontend.pipeline import Pipeline, pipeline
 
@@ -39,6 +40,11 @@ def settle_frontend(config: Config, utterances: Sequence[Utterance]) -> Config:
         frontend = replace(frontend, sample_rate=audio.commonest_rate(utterances))
     pipeline(frontend)  # refuses what cannot work, before any work
     return replace(config, frontend=frontend)
+
+
+def stored_config(utterances: Sequence[Utterance]) -> Config | None:
+    """The config that a feature folder was extracted with."""
+    return next((u._stored.config for u in utterances if isinstance(u._stored, OwnFeatures)), None)
 
 
 def fitted_to(model: "AcousticModel", utterances: Sequence[Utterance]) -> "AcousticModel":
@@ -105,9 +111,9 @@ def _foreign_frontend(frontend: Frontend, utterances: Sequence[Utterance]) -> Fr
         with suppress(AsrkitError):
             features, step_s, _ = utterance._stored.read()
             step_ms = round(1000 * step_s, 4) if step_s else frontend.step_ms
-            return Frontend(
-                external=features.shape[1], step_ms=step_ms, deltas=0, sample_rate=10000
-            )
+            deltas = 0 if frontend == Frontend() else frontend.deltas
+            given = {"external": features.shape[1], "step_ms": step_ms, "deltas": deltas}
+            return replace(frontend, sample_rate=16000, **given)
     return replace(frontend, sample_rate=16000)
 
 
@@ -120,12 +126,10 @@ def _adopted(matrix: Matrix, frontend: Pipeline, path: str) -> Floats:
         found = f" of {htk_features.kind_name(matrix.htk_kind)}" if matrix.htk_kind else ""
         cause = f"has {width} columns{found}, and {len(frontend.columns)} of {wanted} are needed"
         raise AsrkitError(path, cause, "Give the audio, or features made with the model's config")
-    if width == len(frontend.columns) and width != frontend.static_count:
-        features = matrix.features
-        if frontend.config.cmvn == "utterance":  # the file may have been written without _Z
-            statics = features[:, : frontend.static_count].copy()
-            features[:, : frontend.static_count] = frontend.complete([(0, statics)], len(features))[
-                :, : frontend.static_count
-            ]
-        return features
-    return frontend.complete([(0, matrix.features)], len(matrix.features))
+    features, statics = matrix.features, frontend.static_count
+    if width == statics:
+        return frontend.complete([(0, features)], len(features))
+    if frontend.config.cmvn == "utterance":  # the file may have been written without _Z
+        centred = frontend.complete([(0, features[:, :statics].copy())], len(features))
+        features[:, :statics] = centred[:, :statics]
+    return features

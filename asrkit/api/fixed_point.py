@@ -49,12 +49,10 @@ class FixedPointDecoder:
                 "Give the audio",
             )
         rate, step_s = self._frontend.rate, self._frontend.step_s
-        doubled = (
-            audio.header(utterance)[0] == 2 * rate
-        )  # halved in integers, as the C example does
-        samples = to_int16(
-            audio.read_samples(utterance, rate * (1 + doubled), warnings), saturations
-        )
+        # Twice the rate is halved in integers, as the C example does it.
+        doubled = audio.header(utterance)[0] == 2 * rate
+        heard = audio.read_samples(utterance, 2 * rate if doubled else rate, warnings)
+        samples = to_int16(heard, saturations)
         if doubled:
             samples = decoder.halved_rate(self._model, samples, saturations)
         paths = [

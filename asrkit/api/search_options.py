@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 from asrkit.acoustic.model import AcousticModel
 from asrkit.base.errors import AsrkitError, Problem, some, warn
@@ -76,25 +77,10 @@ class SearchOptions:
         pieces = networks.loop(words) if isolated and self.connected is None else whole
         threshold = self._threshold(model)
         judge = Judge(model) if model.calibration and (self.confidence or threshold) else None
+        build = partial(Recognizer, model, beam=self.beam, judge=judge, threshold=threshold)
         return (
-            Recognizer(
-                model,
-                whole,
-                self.word_penalty(model, isolated),
-                self.beam,
-                self.nbest,
-                judge,
-                threshold,
-            ),
-            Recognizer(
-                model,
-                networks.or_nothing(pieces),
-                self.word_penalty(model, False),
-                self.beam,
-                1,
-                judge,
-                threshold,
-            ),
+            build(whole, self.word_penalty(model, isolated), best=self.nbest),
+            build(networks.or_nothing(pieces), self.word_penalty(model, False)),
         )
 
     def _threshold(self, model: AcousticModel) -> float:
@@ -118,11 +104,8 @@ class SearchOptions:
             """HTK's grammars spell out their silences."""
             if isinstance(label, Gap):
                 return label
-            return (
-                silence
-                if respell(label) not in words and label.lower() in (*SILENCE_WORDS, "sp")
-                else respell(label)
-            )
+            is_silence = respell(label) not in words and label.lower() in (*SILENCE_WORDS, "sp")
+            return silence if is_silence else respell(label)
 
         written = parse_grammar(read_text(path, self.encoding), path, words)
         network = replace(

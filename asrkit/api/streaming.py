@@ -63,11 +63,9 @@ class Stream:
     def push(self, samples: ArrayLike) -> list[Result]:
         """The utterances with words that ended in this chunk, timed from the stream's start."""
         block = to_unit_scale(samples, "stream")
-        return (
-            self._recognized(self._segmenter.push(to_mono(block, Utterance("stream"))))
-            if len(block)
-            else []
-        )
+        if not len(block):
+            return []
+        return self._recognized(self._segmenter.push(to_mono(block, Utterance("stream"))))
 
     def partial(self) -> Result | None:
         """The words so far of the utterance that is still open. They may yet change."""

@@ -30,7 +30,8 @@ def command(
 ) -> None:
     """Train a model on recordings and their transcripts.
 
-    A run that was killed resumes when it is given the same data, config and output.
+    Without -c, a feature folder brings the config that it was extracted with. A run that was
+    killed resumes when it is given the same data, config and output.
 
     \b
     Example:

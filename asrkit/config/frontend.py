@@ -22,9 +22,7 @@ class Analysis(Section, frozen=True):
         Literal["fft", "lp", "fir", "multiwindow"],
         about("Source of the spectrum; `fir` filters in the time domain."),
     ] = "fft"
-    bank: Annotated[Bank, about("Filter bank; `none` is linear prediction on the waveform.")] = (
-        "mel"
-    )
+    bank: Annotated[Bank, about("Filter bank; `none` is prediction on the waveform.")] = "mel"
     output: Annotated[Output, about("What is written for each frame.")] = "cepstra"
     all_pole: Annotated[bool, about("Fit an all-pole model to the bank's outputs: PLP.")] = False
     window: Annotated[Window, about("Shape of the window.")] = "hamming"
@@ -76,9 +74,7 @@ class Endpoints(Section, frozen=True):
         Literal["adaptive", "thesis"], about("Track the noise, or fix it as Yuan does.")
     ] = "adaptive"
     begin_frames: Annotated[int, about("Loud frames in a row that start speech.", ge=1, le=100)] = 4
-    longest_s: Annotated[float, about("Longer speech is cut at a quiet moment.", ge=1, le=3600)] = (
-        15.0
-    )
+    longest_s: Annotated[float, about("Longer speech is cut at a dip.", ge=1, le=3600)] = 15.0
     threshold_db: Annotated[
         float, about("Adaptive: speech starts this far above the noise.", gt=0, le=60)
     ] = 8.0

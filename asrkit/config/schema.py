@@ -39,9 +39,7 @@ class ModelShape(Section, frozen=True):
     """The HMMs to train."""
 
     states: Annotated[States | None, about("States a word; by default from its length.")] = None
-    mixtures: Annotated[Mixtures | None, about("Gaussians a state; by default from its data.")] = (
-        None
-    )
+    mixtures: Annotated[Mixtures | None, about("Gaussians a state; by default by its data.")] = None
     words: Annotated[
         dict[str, WordSize], about("`states` and `mixtures` of single words, by word.")
     ] = msgspec.field(default_factory=dict)
@@ -101,7 +99,9 @@ class Training(Section, frozen=True):
     speaker_adaptive: Annotated[
         bool, about("Also train densities for `--adapt`, on fMLLR features.")
     ] = False
-    mmi_iterations: Annotated[int, about("Discriminative iterations at the end.", ge=0, le=100)] = 0
+    mmi_iterations: Annotated[
+        int, about("Discriminative iterations at the end, for connected speech.", ge=0, le=100)
+    ] = 0
     mmi_scale: Annotated[float, about("Scale of log probabilities in MMI.", gt=0, le=1)] = 0.05
     mmi_smoothing: Annotated[
         float, about("Frames that hold each Gaussian back in MMI.", ge=1, le=1e9)

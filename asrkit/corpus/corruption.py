@@ -38,9 +38,8 @@ class Corruption:
         if self.room and len(samples):
             response = noises.room_response(self.room, rate, rng)
             size = 1 << (len(samples) + len(response)).bit_length()
-            heard = np.fft.irfft(np.fft.rfft(samples, size) * np.fft.rfft(response, size))[
-                : len(samples)
-            ]
+            spectrum = np.fft.rfft(samples, size) * np.fft.rfft(response, size)
+            heard = np.fft.irfft(spectrum)[: len(samples)]
             samples = heard * np.sqrt(level / max(speech_power(heard, rate), 1e-20))
         if self.noise and len(samples):
             noise = noises.noise(self.noise, len(samples), rate, rng, self.talkers)

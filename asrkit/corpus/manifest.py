@@ -103,12 +103,8 @@ def _utterance(cells: dict[str, str], origin: str, folder: str) -> Utterance:
         cause = f"names no audio file (it has {some(name for name in cells if cells[name])})"
         raise AsrkitError(origin, cause, "Fill in its `audio`, or delete the row")
     start, end = (parse_seconds(found.get(role), origin) for role in ("start", "end"))
-    if (
-        end is None
-        and "offset" in cells
-        and (duration := parse_seconds(cells.get("duration"), origin))
-    ):
-        end = (start or 0) + duration
+    if end is None and "offset" in cells and cells.get("duration"):
+        end = (start or 0) + (parse_seconds(cells["duration"], origin) or 0)
     if end is not None and end <= (start or 0):
         raise AsrkitError(origin, f"ends at {end:g} s, not after its start", "Correct the times")
     channel = found.get("channel", "").upper()

@@ -45,10 +45,8 @@ class WordModel(NamedTuple):
 def word_model(model: AcousticModel) -> WordModel:
     """The mean over the vocabulary. A codebook's states count as having no Gaussians."""
     topology = model.durations.base if model.durations else model.topology
-    silent, spoken = (
-        set(model.silent_densities),
-        [units for units, *_ in model.lexicon.words.values()],
-    )
+    silent = set(model.silent_densities)
+    spoken = [units for units, *_ in model.lexicon.words.values()]
     densities = [
         d for units in spoken for unit in units for d in topology.densities(unit) if d not in silent
     ]

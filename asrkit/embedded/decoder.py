@@ -109,15 +109,13 @@ def _emissions(x: Ints, gaussians: tuple[Ints, ...], clipped: Ints) -> Ints:
         for g in range(first[density], first[density + 1]):
             squares = 0
             for d in range(len(x)):
-                distance = (
-                    abs(x[d] - means[g, d]) * inverse_deviations[g, d] >> shift[d] - 1
-                ) + 1 >> 1
+                product = abs(x[d] - means[g, d]) * inverse_deviations[g, d]
+                distance = ((product >> (shift[d] - 1)) + 1) >> 1
                 clipped[0] += distance > LARGEST_DISTANCE
                 squares += min(distance, LARGEST_DISTANCE) ** 2
             score = constants[g] - (squares >> _SQUARE_TO_SCORE)
-            total = (
-                max(total, score) + log_add[min(abs(total - score), len(log_add) - 1)]
-            )  # eq. 5.8
+            gap = min(abs(total - score), len(log_add) - 1)
+            total = max(total, score) + log_add[gap]  # eq. 5.8
         clipped[1] += total < -32768
         scores[density] = max(total, -32768)
     return scores
@@ -150,11 +148,9 @@ def _viterbi(
             then = 1 - now if node < emitting else now
             best, via = 0 if t == 0 and node == start else _DEAD, -1
             for arc in range(first_arc[node], first_arc[node + 1]):
-                if (
-                    scores[then, source[arc]] > _DEAD
-                    and scores[then, source[arc]] + weight[arc] > best
-                ):
-                    best, via = scores[then, source[arc]] + weight[arc], arc
+                score = scores[then, source[arc]]
+                if score > _DEAD and score + weight[arc] > best:
+                    best, via = score + weight[arc], arc
             if node < emitting and via >= 0:
                 best += emitted[density[node]] - lead
                 top = max(top, best)

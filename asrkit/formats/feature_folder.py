@@ -48,7 +48,7 @@ def finish(
         files = {entry.file for entry in entries} | set(_KALDI_LISTS if storage == "kaldi" else ())
         if (folder / "wav.scp").exists():  # a Kaldi data directory keeps its own labels
             files -= {name for name in _KALDI_LISTS[1:] if (folder / name).exists()}
-    index = Index(feature_index.VERSION, storage, config.frontend, frontend.columns, entries)
+    index = Index(feature_index.VERSION, storage, config, frontend.columns, entries)
     feature_index.write_index(index, staging / NAME)
     outdated = {e.file for e in earlier(folder)} - {entry.file for entry in entries}
     try:

@@ -11,6 +11,7 @@ from asrkit.base.arrays import Floats
 from asrkit.base.errors import AsrkitError, Problem
 from asrkit.base.files import PathLike, read_bytes, unreadable, write_bytes
 from asrkit.config.frontend import Frontend
+from asrkit.config.schema import Config
 from asrkit.corpus.utterance import Utterance
 from asrkit.formats.feature_files import ForeignFeatures
 
@@ -34,7 +35,7 @@ class Entry(msgspec.Struct, frozen=True, omit_defaults=True):
 class Index(msgspec.Struct, frozen=True, tag_field="format", tag="asrkit-features"):
     version: int
     storage: str
-    frontend: Frontend
+    config: Config
     columns: list[str]
     utterances: list[Entry]
 
@@ -49,7 +50,11 @@ class OwnFeatures:
     entry: Entry
     storage: str
     width: int
-    frontend: Frontend
+    config: Config
+
+    @property
+    def frontend(self) -> Frontend:
+        return self.config.frontend
 
     def load(self) -> Floats:
         entry, path = self.entry, os.path.join(self.folder, self.entry.file)
@@ -79,7 +84,7 @@ def read_index(path: PathLike) -> Index:
             cause = f"has format version {version}, and this asrkit reads {VERSION}"
             raise AsrkitError(path, cause, "Upgrade asrkit")
         index = msgspec.json.decode(content, type=Index)
-        if not (index.columns and index.frontend.sample_rate):
+        if not (index.columns and index.config.frontend.sample_rate):
             raise ValueError("it names no columns or no sample rate")
         if any(
             e.file.startswith(".") or PurePosixPath(e.file).name != e.file or "\\" in e.file
@@ -96,7 +101,7 @@ def write_index(index: Index, path: PathLike) -> None:
 
 
 def stored(index: Index, folder: PathLike) -> list[OwnFeatures]:
-    shared = (index.storage, len(index.columns), index.frontend)
+    shared = (index.storage, len(index.columns), index.config)
     place = os.path.abspath(folder)
     return [OwnFeatures(place, entry, *shared) for entry in index.utterances]
 

@@ -92,10 +92,10 @@ def _read_folder(folder: Path, reading: Reading) -> list[Utterance]:
     for name in ("wav.scp", "feats.scp"):
         if (folder / name).exists():
             return kaldi_data.read_kaldi(folder / name, reading.encoding)
-    lists = (
-        [] if reading.pattern else [p for p in sorted(folder.glob("*")) if _lists_audio(p, reading)]
-    )
-    lists = lists or ([] if reading.pattern else sorted(folder.glob("etc/*.fileids")))
+    lists = []
+    if not reading.pattern:
+        lists = [path for path in sorted(folder.glob("*")) if _lists_audio(path, reading)]
+        lists = lists or sorted(folder.glob("etc/*.fileids"))
     if not lists:
         return folders.read_folder(folder, reading.pattern, reading.encoding)
     sided = [p for p in lists if reading.side in re.split(r"[\W_]+", p.stem.lower())]

@@ -1,13 +1,20 @@
-"""One analysis, from samples to static features: a spectrum, a bank, a smoothing."""
+"""One analysis, from samples to static features: frames, a spectrum and a bank."""
 
 import numpy as np
 
 from asrkit.base.arrays import Floats
 from asrkit.base.errors import AsrkitError
 from asrkit.config.frontend import Analysis, Frontend
-from asrkit.frontend import banks, cepstra, dynamics, framing, plugins, prediction, scales, spectra
+from asrkit.frontend import (
+    banks,
+    description,
+    framing,
+    plugins,
+    prediction,
+    spectra,
+)
 from asrkit.frontend.feasibility import fft_size, samples_in
-from asrkit.frontend.levels import DB, SPEECH_LEVEL
+from asrkit.frontend.levels import SPEECH_LEVEL
 from asrkit.frontend.subtraction import Subtractor
 
 _BLOCK_FRAMES = 256  # frames in hand at once: they stay in cache, and memory stays flat
@@ -43,7 +50,6 @@ class Analyzer:
             self._filters = spectra.linear_phase_filters(bank.weights, 2 * self._margin + 1)
             power = self._noise_energy * (self._filters**2).sum(0)
             self._channel_noise = power if config.power else np.sqrt(power)
-        self._basis = cepstra.cosine_basis(len(bank.centres_hz), config.cepstra)
 
     @property
     def channel_floors(self) -> Floats:
@@ -52,22 +58,20 @@ class Analyzer:
     def _names(self) -> list[str]:
         config = self.config
         probe = np.cos(np.arange(self.length, dtype=np.float32) ** 2)
-        tail = ["c0"] * self._has_c0 + ["energy"] * (config.energy != "none")
+        has_c0 = config.c0 and config.output == "cepstra" and not self._plugin
+        tail = ["c0"] * has_c0 + ["energy"] * (config.energy != "none")
         count = self.statics(probe, 1, self.length).shape[1] - len(tail)
         stem = config.plugin or _STEMS.get(config.output, "bank")
         return [f"{stem}{i + 1}" for i in range(count)] + tail
 
-    @property
-    def _has_c0(self) -> bool:
-        return self.config.c0 and self.config.output == "cepstra" and not self._plugin
-
     def statics(self, samples: Floats, count: int, main_length: int) -> Floats:
         """Features (count, columns) of frames that share their centres with the main analysis."""
+        config, shared = self.config, self._shared
         before = (self.length - main_length) // 2 + self._margin + 1  # one for the pre-emphasis
         span = self.length + 2 * self._margin + 1
         after = (count - 1) * self.step + span - before - len(samples)
-        padded = _extended(samples, before, after, self._shared.dialect == "spro")
-        subtract = None if self._shared.subtraction == "none" else Subtractor(self._shared)
+        padded = _extended(samples, before, after, shared.dialect == "spro")
+        subtract = None if shared.subtraction == "none" else Subtractor(shared)
         blocks = [
             self._measure(
                 padded[first * self.step :][: (_BLOCK_FRAMES - 1) * self.step + span], subtract
@@ -75,7 +79,18 @@ class Analyzer:
             for first in range(0, count, _BLOCK_FRAMES)
         ]
         measured, energy = (np.concatenate(parts) for parts in zip(*blocks, strict=True))
-        return self._describe(measured, energy)
+        values, error = measured, None
+        if self.bank is not None:
+            values, error = description.of_channels(
+                measured, self.bank.centres_hz, config, shared.dialect
+            )
+        elif not self._plugin:
+            values, error = description.of_lags(measured, config, shared.dialect)
+        if config.energy == "none":
+            return values.astype(np.float32)
+        energy = error if config.energy == "residual" and error is not None else energy
+        logs = description.log_energy(energy + self._noise_energy, shared)
+        return np.concatenate([values, logs[:, None]], 1, dtype=np.float32)
 
     def _measure(self, samples: Floats, subtract: Subtractor | None) -> tuple[Floats, Floats]:
         """For each frame, its channels (or lags, with no bank) and its energy."""
@@ -137,63 +152,6 @@ class Analyzer:
         elif self._noise_energy:  # noise adds in power
             channels = np.sqrt(channels**2 + self._channel_noise**2)
         return channels if self.config.output == "bank" else np.maximum(channels, self._least)
-
-    def _describe(self, measured: Floats, energy: Floats) -> Floats:
-        config = self.config
-        if self._plugin:
-            values = measured
-        elif self.bank is None or config.all_pole:
-            model = prediction.levinson(measured if self.bank is None else self._plp_lags(measured))
-            values = self._describe_all_pole(model)
-            energy = model.error if config.energy == "residual" else energy
-        elif config.output == "bank":
-            values = self._perceived(measured)
-        else:
-            values = np.log(np.maximum(self._perceived(measured), 1e-30))
-            if config.output == "cepstra":
-                transformed = values @ self._basis
-                values = self._liftered(transformed[:, 1:], transformed[:, 0])
-        if config.energy == "none":
-            return values.astype(np.float32)
-        log_energy = np.log(np.maximum(energy + self._noise_energy, 1e-6))
-        if self._shared.energy_range_db is not None:
-            drop = np.minimum(log_energy.max() - log_energy, self._shared.energy_range_db / DB)
-            log_energy = 1 - self._shared.energy_scale * drop
-        return np.concatenate([values, log_energy[:, None]], 1, dtype=np.float32)
-
-    def _perceived(self, channels: Floats) -> Floats:
-        assert self.bank is not None
-        if self.config.rasta:
-            channels = np.exp(dynamics.rasta(np.log(np.maximum(channels, 1e-30))))
-        if self.config.equal_loudness:
-            gain = scales.equal_loudness(self.bank.centres_hz)
-            in_power = self.config.power or self._shared.dialect == "htk"
-            channels = channels * (gain if in_power else np.sqrt(gain))
-        return channels
-
-    def _plp_lags(self, channels: Floats) -> Floats:
-        loudness = self._perceived(channels) ** self.config.compression
-        return prediction.spectrum_autocorrelation(loudness, self.config.order)
-
-    def _describe_all_pole(self, model: prediction.AllPole) -> Floats:
-        output = self.config.output
-        if output == "cepstra":
-            values = prediction.cepstra(model.predictor, self.config.cepstra)
-            return self._liftered(values, np.log(model.error))
-        if output == "predictor":
-            return model.predictor
-        if output == "reflection":
-            return -model.reflection if self._shared.dialect == "htk" else model.reflection
-        if output == "log-area":
-            return prediction.log_area_ratios(model.reflection)
-        if output == "lsf":
-            return prediction.line_spectral_frequencies(model.reflection)
-        smoothed = prediction.power_spectrum(model, 2 * (self._weights.shape[1] + 1))[:, 1:-1]
-        return np.log(smoothed) if output == "log-bank" else smoothed
-
-    def _liftered(self, values: Floats, c0: Floats) -> Floats:
-        values = values * cepstra.lifter(self.config.cepstra, self.config.lifter)
-        return np.column_stack([values, c0]) if self._has_c0 else values
 
 
 def _extended(samples: Floats, before: int, after: int, with_zeros: bool) -> Floats:

@@ -19,11 +19,7 @@ def lacks_treble(frontend: Pipeline, deviation: Floats) -> bool:
         return False
     count, lifter = config.cepstra, cepstra.lifter(config.cepstra, config.lifter)
     basis = cepstra.cosine_basis(len(bank.centres_hz), count)[:, 1:]
-    channels = (
-        basis
-        @ (deviation[:count] / np.maximum(abs(lifter), 1e-3))
-        * DB
-        * (1 if config.power else 2)
-    )
+    decibels = DB if config.power else 2 * DB
+    channels = decibels * basis @ (deviation[:count] / np.maximum(abs(lifter), 1e-3))
     top = -max(1, round(_TOP_SHARE * len(channels)))
     return bool(channels[top:].mean() < np.median(channels[:top]) - _EMPTY_DB)

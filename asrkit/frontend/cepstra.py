@@ -1,16 +1,20 @@
 """The cosine transform and the lifter (SPro, section 2.5)."""
 
+from functools import cache
+
 import numpy as np
 
 from asrkit.base.arrays import Floats
 
 
+@cache
 def cosine_basis(channels: int, count: int) -> Floats:
     """A (channels, count + 1) matrix that gives c0 to c_count."""
     angles = np.pi / channels * np.outer(np.arange(channels) + 0.5, np.arange(count + 1))
     return np.sqrt(2 / channels) * np.cos(angles)
 
 
+@cache
 def lifter(count: int, length: float) -> Floats:
     """Weights of c1 to c_count."""
     if not length:

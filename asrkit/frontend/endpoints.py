@@ -35,9 +35,8 @@ class Detector:
         self._config = config
         self._adaptive = config.detector == "adaptive"
         if self._adaptive:
-            self._begin_ratio, self._end_ratio = (
-                10 ** (config.threshold_db * share / 10) for share in (1, 0.6)
-            )
+            self._begin_ratio = 10 ** (config.threshold_db / 10)
+            self._end_ratio = self._begin_ratio**0.6  # lower, so that a word's tail is kept
             self._end_frames = max(1, round(config.pause_s / FRAME_S))
             self._margin = round(config.margin_s / FRAME_S)
         else:
@@ -157,7 +156,6 @@ class Segmenter:
 def speech_span(samples: Floats, rate: int, config: Endpoints) -> tuple[int, int]:
     """From the first utterance to the last, or in the thesis the first alone; all if none."""
     segmenter = Segmenter(config, rate)
-    found = (segmenter.push(samples) + segmenter.finish())[
-        : 1 if config.detector == "thesis" else None
-    ]
+    found = segmenter.push(samples) + segmenter.finish()
+    found = found[:1] if config.detector == "thesis" else found
     return (found[0][0], found[-1][0] + len(found[-1][1])) if found else (0, len(samples))

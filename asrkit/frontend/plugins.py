@@ -17,7 +17,10 @@ def register_analysis(name: str, analysis: Plugin) -> None:
     the sample rate, and returns (frames, columns). A package can offer one to the command line
     through the entry-point group `asrkit.analyses`.
     """
+    from asrkit.frontend.pipeline import pipeline
+
     _registered[name] = analysis
+    pipeline.cache_clear()  # it may hold an earlier analysis of this name
 
 
 def find(name: str) -> Plugin:

@@ -42,10 +42,8 @@ def forward(
     alpha = np.empty((scores.shape[1] + 1, nodes))
     alpha[0] = entering
     # Nearly every state has two arcs, so those are laid out for a loop without branches.
-    pair_source, pair_weight = (
-        np.zeros((emitting, 2), np.uint32),
-        np.full((emitting, 2), IMPOSSIBLE),
-    )
+    pair_source = np.zeros((emitting, 2), np.uint32)
+    pair_weight = np.full((emitting, 2), IMPOSSIBLE)
     for state in range(emitting):
         for i in range(min(2, first_arc[state + 1] - first_arc[state])):
             pair_source[state, i] = source[first_arc[state] + i]

@@ -45,10 +45,8 @@ def usable(
         elif unknown := [
             repr(word) for word in dict.fromkeys(example.words) if shortest(word) is None
         ]:
-            cause, remedy = (
-                f"the lexicon has no word {some(unknown)}",
-                "Add it, or check its spelling",
-            )
+            cause = f"the lexicon has no word {some(unknown)}"
+            remedy = "Add it, or check its spelling"
         elif not example.frames:
             cause, remedy = "holds only digital silence", "Check the recording"
         elif example.frames < needed:

@@ -25,12 +25,9 @@ class Example(NamedTuple):
     @property
     def voice(self) -> str | None:
         """Who shares statistics: a speaker at one speed. Each noisy copy stands alone."""
-        speaker = self.utterance.speaker
-        return (
-            None
-            if speaker is None or self.kind == "noisy"
-            else f"{speaker}\t{self.utterance._copy}"
-        )
+        if self.utterance.speaker is None or self.kind == "noisy":
+            return None
+        return f"{self.utterance.speaker}\t{self.utterance._copy}"
 
 
 def survey(

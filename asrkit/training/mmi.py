@@ -16,9 +16,8 @@ _DAMPING = 2.0  # Povey's E
 
 def accumulate(model: AcousticModel, shard: Shard) -> Statistics:
     scale, emissions = model.config.training.mmi_scale, model.emissions
-    penalty = 0.0 if model.isolated else model.penalty
-    words = (network.isolated if model.isolated else network.loop)(model.lexicon.words)
-    rivals = compile_graph(words, model.lexicon, model.topology)
+    penalty = model.penalty
+    rivals = compile_graph(network.loop(model.lexicon.words), model.lexicon, model.topology)
     spans = [(item.words, item.start, item.stop) for item in shard.items if item.words]
     encoded = emissions.encode(shard.load())
     right = transcript_batch(model, spans, penalty).expect(
@@ -44,11 +43,8 @@ def update(model: AcousticModel, statistics: Statistics) -> AcousticModel:
     old = gaussians.means - gaussians.centre
     # About the old mean, the new variance is positive once the damping passes a quadratic's root.
     sums, squares = sums - counts * old, squares - 2 * old * sums + counts * old**2
-    a, b, c = (
-        gaussians.variances,
-        squares + counts * gaussians.variances,
-        squares * counts - sums**2,
-    )
+    a = gaussians.variances
+    b, c = squares + counts * a, squares * counts - sums**2
     root = ((np.sqrt(np.maximum(b**2 - 4 * a * c, 0)) - b) / (2 * a)).max(1, keepdims=True)
     damping = np.maximum(_DAMPING * rival_counts, 2 * root) + model.config.training.mmi_smoothing
     shift = sums / (counts + damping)

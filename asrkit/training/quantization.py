@@ -75,7 +75,8 @@ def _codebook(sample: Floats, columns: np.ndarray, size: int, seed: int) -> Code
 
 def _converted(model: AcousticModel, emissions: Emissions, data: TrainingSet) -> AcousticModel:
     statistics = data.total(_accumulate_for, (model, emissions), "Codebooks")
-    return replace(model, emissions=emissions.updated(statistics, model.config.training))
+    emissions = emissions.updated(statistics, model.config.training)
+    return replace(model, emissions=emissions, calibration=None)
 
 
 def _accumulate_for(job: tuple[AcousticModel, Emissions], shard: Shard) -> Statistics:

@@ -34,58 +34,44 @@ class Recipe:
     validation: Sequence[Example] = ()
 
     def train(self, examples: Sequence[Example]) -> AcousticModel:
-        if (
-            sum(e.frames for e in examples if e.kind == "original") < _FEWEST_LDA_FRAMES
-            and not self.initial
-        ):
+        if self.initial:
+            return self._fit(examples, self.config, "Iteration", self.validation)
+        if sum(e.frames for e in examples if e.kind == "original") < _FEWEST_LDA_FRAMES:
             self.config = with_settings(self.config, {"model.lda": None})
-        rehearsed = (
-            self._rehearse(examples) if self.config.training.rehearse and not self.initial else None
-        )
+        tuned = self._rehearse(examples) if self.config.training.rehearse else None
         model = self._fit(examples, self.config, "Iteration", self.validation)
-        if rehearsed:
-            history = rehearsed.history | model.history
-            model = replace(
-                model, penalty=rehearsed.penalty, calibration=rehearsed.calibration, history=history
-            )
-        return model
+        if tuned is None:
+            return model
+        history = tuned.history | model.history
+        return replace(model, penalty=tuned.penalty, calibration=tuned.calibration, history=history)
 
     def _rehearse(self, examples: Sequence[Example]) -> AcousticModel | None:
         """Train without some speakers, and tune on them what training itself cannot."""
         stride = -(-sum(example.frames for example in examples) // _MOST_REHEARSAL_FRAMES)
         chosen = set(sorted({example.utterance.id for example in examples})[::stride])
-        kept, held_out = hold_out(
-            [example for example in examples if example.utterance.id in chosen]
-        )
+        kept, held_out = hold_out([e for e in examples if e.utterance.id in chosen])
         held_out = [e for e in held_out if e.words and e.kind != "repeat"]
         if sum(len(example.words) for example in held_out) < _FEWEST_HELD_OUT_WORDS:
+            log.info("Too little speech to hold some out: the penalty and confidences go untuned")
             return None
-        model = self._fit(
-            kept, with_settings(self.config, {"training.speaker_adaptive": False}), "Rehearsal"
-        )
-        unheard = self._unheard(held_out, model)
-        tuned = self.config.training.penalty is None and not model.isolated
-        penalties = penalty.candidates(model.penalty) if tuned else np.array([model.penalty])
-        rates = penalty.error_rates(model, unheard, penalties)
-        best = penalty.best_place(rates)
-        log.info(
-            "Held-out speech: %.1f%% WER%s",
-            rates[best],
-            f" at word penalty {penalties[best]:g}" * tuned,
-        )
-        model = replace(
-            model, penalty=float(penalties[best]), history={"held_out_wer": float(rates[best])}
-        )
+        config = with_settings(self.config, {"training.speaker_adaptive": False})
+        model = self._with_best_penalty(self._fit(kept, config, "Rehearsal"), held_out)
         # A recording with no speaker label is the harder case, and the one to be safe for.
-        alone = self._unheard(
-            held_out, replace(model, normalizer=replace(model.normalizer, by_speaker=False))
-        )
-        return replace(model, calibration=calibrate(model, alone))
+        alone = replace(model, normalizer=replace(model.normalizer, by_speaker=False))
+        return replace(model, calibration=calibrate(model, self._unheard(held_out, alone)))
+
+    def _with_best_penalty(self, model: AcousticModel, held_out: list[Example]) -> AcousticModel:
+        free = self.config.training.penalty is None and not model.isolated
+        penalties = penalty.candidates(model.penalty) if free else np.array([model.penalty])
+        rates = penalty.error_rates(model, self._unheard(held_out, model), penalties)
+        best = penalty.best_place(rates)
+        chosen, wer = float(penalties[best]), float(rates[best])
+        log.info("Held-out speech: %.1f%% WER%s", wer, f" at word penalty {chosen:g}" * free)
+        return replace(model, penalty=chosen, history={"held_out_wer": wer})
 
     def _unheard(self, examples: Sequence[Example], model: AcousticModel) -> TrainingSet:
-        return lda.observed(
-            TrainingSet.of(examples, model.normalizer, False, self.workspace), model
-        )
+        data = TrainingSet.of(examples, model.normalizer, False, self.workspace)
+        return lda.observed(data, model)
 
     def _fit(
         self,
@@ -105,10 +91,8 @@ class Recipe:
         def accuracy(model: AcousticModel) -> float:
             if model.projection not in prepared:
                 prepared[model.projection] = self._unheard(validation, model)
-            rates = penalty.error_rates(
-                model, prepared[model.projection], np.array([model.penalty])
-            )
-            return 100 - float(rates[0])
+            unheard, penalties = prepared[model.projection], np.array([model.penalty])
+            return 100 - float(penalty.error_rates(model, unheard, penalties)[0])
 
         trainer = Trainer(data, title, accuracy if validation else None)
         if self.initial:

@@ -57,11 +57,10 @@ class Trainer:
     ) -> AcousticModel:
         # The states are found on the plain recordings: that is surer, and quicker.
         everything, self.data = self.data, self.data.only(lambda item: item.kind == "original")
-        model = (
-            self._phones(config, normalizer, dictionary)
-            if dictionary
-            else self._words(config, normalizer)
-        )
+        if dictionary:
+            model = self._phones(config, normalizer, dictionary)
+        else:
+            model = self._words(config, normalizer)
         self.data = everything
         if any(item.kind == "noisy" for item in everything.items):
             model = self.iterate(model, config.training.split_iterations)
@@ -76,14 +75,9 @@ class Trainer:
         self.data, shape = lda.observed(self.data, model), model.config.model
         if model.config.training.penalty is not None:
             model = with_first_penalty(model)
-        model = self.iterate(
-            replace(model, adapted_emissions=None), model.config.training.iterations
-        )
-        return self._finish(
-            model,
-            grow=shape.emission == "gaussian"
-            and (shape.mixtures or 0) > model.gaussians.sizes.min(),
-        )
+        model = self.iterate(model, model.config.training.iterations)
+        wider = shape.emission == "gaussian" and (shape.mixtures or 0) > model.gaussians.sizes.min()
+        return self._finish(model, grow=wider)
 
     def _flat(
         self, config: Config, normalizer: Normalizer, sizes: dict[str, int], classes: Statistics
@@ -99,12 +93,10 @@ class Trainer:
         spoken = [word for item in data.items for word in item.words]
         loud_frames = classes["classes"][-1, 0, 0] * data.views
         length = min(loud_frames / len(spoken), _TYPICAL_WORD_S / step_s)
-        sizes = sizing.state_counts(
-            dict.fromkeys(sorted(set(spoken)), length), data.items, shape, step_s
-        )
-        model = self.iterate(
-            self._flat(config, normalizer, sizes, classes), config.training.iterations
-        )
+        lengths = dict.fromkeys(sorted(set(spoken)), length)
+        sizes = sizing.state_counts(lengths, data.items, shape, step_s)
+        flat = self._flat(config, normalizer, sizes, classes)
+        model = self.iterate(flat, config.training.iterations)
         if all(sizing.fixed_states(word, shape) for word in sizes):
             return model
         lengths = sizing.measured_lengths(model, data.items, data.views)
@@ -115,14 +107,11 @@ class Trainer:
         self, config: Config, normalizer: Normalizer, dictionary: Dictionary
     ) -> AcousticModel:
         classes = flat_start.loudness_classes(config, self.data)
-        spoken = {
-            word: dictionary[word]
-            for word in sorted({w for item in self.data.items for w in item.words})
-        }
+        words = sorted({word for item in self.data.items for word in item.words})
+        spoken = {word: dictionary[word] for word in words}
         phones = sorted({phone for variants in spoken.values() for p in variants for phone in p})
-        flat = self._flat(
-            config, normalizer, dict.fromkeys(phones, config.model.phone_states), classes
-        )
+        sizes = dict.fromkeys(phones, config.model.phone_states)
+        flat = self._flat(config, normalizer, sizes, classes)
         model = self.iterate(subwords.monophones(flat, spoken), 2 * config.training.iterations)
         if config.model.context == "none":
             return model
@@ -135,12 +124,10 @@ class Trainer:
         else:
             model = self._quantize(model)
         if shape.durations != "none" and not model.durations:
-            timed = Durations.of(
-                model.topology, shape.durations, shape.longest_stay, model.lexicon.silent_units
-            )
-            model = self.iterate(
-                replace(model, durations=timed, topology=timed.topology), training.final_iterations
-            )
+            silences = model.lexicon.silent_units
+            timed = Durations.of(model.topology, shape.durations, shape.longest_stay, silences)
+            model = replace(model, durations=timed, topology=timed.topology)
+            model = self.iterate(model, training.final_iterations)
         adapted = self._speaker_adaptive(model) if training.speaker_adaptive else None
         return replace(self._discriminate(model), adapted_emissions=adapted)
 
@@ -152,9 +139,8 @@ class Trainer:
         for left in reversed(range(max(int(np.ceil(np.log2(spoken.max()))), 1))):
             sizes = np.maximum(-(-wanted // 2**left), model.gaussians.sizes)
             model = replace(model, emissions=model.gaussians.split(sizes, model.occupancy))
-            model = self.iterate(
-                model, config.split_iterations if left else config.final_iterations
-            )
+            times = config.split_iterations if left else config.final_iterations
+            model = self.iterate(model, times)
         return model
 
     def _quantize(self, model: AcousticModel) -> AcousticModel:
@@ -162,9 +148,8 @@ class Trainer:
 
         iterations = model.config.training.final_iterations
         if isinstance(model.emissions, GaussianMixtures):
-            model = self.iterate(
-                with_first_penalty(quantization.discrete(model, self.data)), iterations
-            )
+            model = with_first_penalty(quantization.discrete(model, self.data))
+            model = self.iterate(model, iterations)
         if model.config.model.emission == "tied" and not getattr(model.emissions, "tied", False):
             model = self.iterate(quantization.tied(model, self.data), iterations)
         return model
@@ -182,7 +167,9 @@ class Trainer:
         return inner._discriminate(model).gaussians
 
     def _discriminate(self, model: AcousticModel) -> AcousticModel:
-        for number in range(1, model.config.training.mmi_iterations + 1):
+        # Isolated words are nearly all right in training, which leaves MMI nothing to learn.
+        iterations = 0 if model.isolated else model.config.training.mmi_iterations
+        for number in range(1, iterations + 1):
             label = f"{self._title}, MMI {number}"
             statistics = self.data.total(mmi.accumulate, model, label)
             model = mmi.update(model, statistics)

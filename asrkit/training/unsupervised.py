@@ -22,10 +22,8 @@ def adapted(first: Recognizer, heard: Sequence[Heard]) -> tuple[Recognizer, list
         transcripts = [tuple(word.text for word in words) for words in found]
         originals, latest = ([one.observations for one in side] for side in (heard, current))
         mapped = fmllr.adapt(recognizer.model, second.model, transcripts, originals, latest)
-        recognizer, current = (
-            second,
-            [h._replace(observations=x) for h, x in zip(heard, mapped, strict=True)],
-        )
+        recognizer = second
+        current = [one._replace(observations=x) for one, x in zip(heard, mapped, strict=True)]
     return recognizer, current
 
 

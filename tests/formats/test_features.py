@@ -62,6 +62,13 @@ def test_features_of_another_config_are_refused(new_words, word_model, tmp_path)
     assert "frontend.filters" in run("recognize", word_model, tmp_path, status=2).stderr
 
 
+def test_a_feature_folder_brings_its_config_to_training(words, tmp_path):
+    run("extract", words, "-o", tmp_path / "f", "-c", "dsp")
+    run("train", tmp_path / "f", "-o", tmp_path / "stored")
+    run("train", words, "-o", tmp_path / "direct", "-c", "dsp")
+    assert (tmp_path / "stored").read_bytes() == (tmp_path / "direct").read_bytes()
+
+
 def test_a_damaged_htk_file_fails_its_checksum(shared, tmp_path):
     content = bytearray(
         (shared / "reference/htk/features/7_jackson_0.MFCC_0_D_A_K.htk").read_bytes()

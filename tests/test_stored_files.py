@@ -1,0 +1,43 @@
+"""Files that earlier releases wrote must open for ever. Never regenerate `data/`."""
+
+import json
+
+import numpy as np
+import pytest
+from support import ROOT
+
+import asrkit
+
+V1 = ROOT / "tests/data/v1"
+EXPECTED = json.loads((V1 / "results.json").read_text())
+
+
+@pytest.mark.parametrize("name", EXPECTED)
+def test_a_version_1_model_gives_what_it_gave(name):
+    for options, text, score, confidence in EXPECTED[name]:
+        (result,) = asrkit.recognize(V1 / f"{name}.model", V1 / "speech.csv", **options)
+        assert (result.text, result.score) == (text, pytest.approx(score, rel=1e-3))
+        assert result.words[0].confidence == pytest.approx(confidence, abs=0.01)
+
+
+def test_version_1_features_open_whole():
+    (utterance,) = asrkit.read_corpus(V1 / "features")
+    assert (utterance.id, utterance.speaker, len(utterance.words)) == ("speech", "ann", 8)
+    np.testing.assert_allclose(
+        utterance._stored.load(), asrkit.extract(V1 / "speech.csv")["speech"], atol=1e-2
+    )
+    assert asrkit.recognize(V1 / "phones.model", V1 / "features")[0].text == utterance.text
+
+
+def test_the_shipped_model_hears_digits_at_any_rate(shared):
+    strings = [
+        u for u in asrkit.read_corpus(shared / "corpora/an4/test.tsv") if u.id.startswith("cen7")
+    ]
+    digits = set(asrkit.Model.load("digits").words)
+    tests = (
+        [u for u in strings if set(u.text.lower().split()) <= digits],
+        asrkit.read_corpus(shared / "corpora/fsdd/test.tsv"),
+    )
+    assert (ROOT / "asrkit/models/digits.model").stat().st_size < 2_000_000
+    for test in tests:
+        assert asrkit.score(test, asrkit.recognize("digits", test)).accuracy > 95
