@@ -47,7 +47,7 @@ def config() -> Iterator[str]:
     for name in loading.preset_names():
         yield f"| `{name}` | {(loading.PRESETS / f'{name}.toml').read_text().splitlines()[0][2:]} |"
     section = None
-    for key, field in loading:
+    for key, field in loading.declared_keys():
         *parents, name = key.split(".")
         if parents != section:
             section = parents

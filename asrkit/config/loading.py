@@ -113,18 +113,18 @@ def to_toml(config: Config) -> str:
     return tomli_w.dumps(changed(as_tree(config), as_tree(Config())))
 
 
-def keys(kind: Any = None, prefix: str = "") -> Iterator[tuple[str, types.Field]]:
+def declared_keys(kind: Any = None, prefix: str = "") -> Iterator[tuple[str, types.Field]]:
     """Every dotted key with its declaration."""
     struct: Any = kind or types.type_info(Config)
     for field in sorted(struct.fields, key=lambda f: isinstance(f.type, types.StructType)):
         if isinstance(field.type, types.StructType):
-            yield from keys(field.type, f"{prefix}{field.name}.")
+            yield from declared_keys(field.type, f"{prefix}{field.name}.")
         else:
             yield prefix + field.name, field
 
 
 def _nearest_key(key: str) -> str:
-    known = [name for name, _ in keys()]
+    known = [name for name, _ in declared_keys()]
     same_name = [name for name in known if name.rpartition(".")[2] == key.rpartition(".")[2]]
     return f"Did you mean {same_name[0]!r}?" if same_name else suggest(key, known)
 

@@ -16,7 +16,7 @@ _FACTORS = np.array([0, 0.15, 0.3, 0.5, 0.75, 1, 1.3, 1.7, 2.3, 3])
 
 
 def candidates(guess: float) -> Floats:
-    return (guess * _FACTORS).round()
+    return (guess * _FACTORS).round() + 0.0  # not -0.0
 
 
 def error_rates(model: AcousticModel, data: TrainingSet, penalties: Floats) -> Floats:

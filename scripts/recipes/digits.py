@@ -1,6 +1,6 @@
 """Train the model of English digits that ships with asrkit, and measure it.
 
-AN4's other words and the commands are trained too and then dropped: they bring 149 more voices
+AN4's other words and the commands are trained too and then dropped: they bring many more voices
 and microphones to the projection and the silence.
 """
 
@@ -96,7 +96,9 @@ def tuned(model: AcousticModel, held_out: Corpus) -> AcousticModel:
             TrainingSet.of(examples, model.normalizer, False, Workspace(Path(scratch), workers)),
             model,
         )
+        # The held-out strings reward a weak penalty, which would add words to a lone digit.
         penalties = penalty.candidates(model.penalty)
+        penalties = penalties[penalties <= model.penalty / 2]
         model = replace(
             model,
             penalty=float(
