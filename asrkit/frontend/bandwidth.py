@@ -8,7 +8,7 @@ from asrkit.frontend.levels import DB
 from asrkit.frontend.pipeline import Pipeline
 
 _TOP_SHARE = 0.15  # of the channels
-_EMPTY_DB = 20
+_EMPTY_DB = 20  # home microphones differ by nearly this much
 
 
 def lacks_treble(frontend: Pipeline, deviation: Floats) -> bool:

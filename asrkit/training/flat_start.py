@@ -50,7 +50,7 @@ def build_units(sizes: Mapping[str, int], shape: ModelShape) -> tuple[list[Unit]
     words: dict[str, tuple[Pronunciation, ...]] = {
         name: ((index,),) for index, name in enumerate(sizes)
     }
-    quiet = range(first, first + shape.silence_states)
+    quiet = range(first, first + (shape.silence_states if shape.silence else 1))
     silence = pause = None
     if shape.silence:
         silence = len(units)

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 
 from common import CORPORA, compared, corpus, table
 
+from asrkit.scoring.significance import compare
+
 LEXICON = str(CORPORA / "an4/etc/an4.dic")
 SPEEDS = {"augmentation.speeds": [0.9, 1.1]}
 MMI = SPEEDS | {"training.mmi_iterations": 4}
@@ -27,11 +29,13 @@ STEPS = [
 
 def rows() -> Iterator[list[object]]:
     fixed = {"training.rehearse": False, "training.penalty": -70}
+    earlier = None
     for name, settings, options in STEPS:
         (row,) = compared(
             corpus("an4", "train"), {}, ["default"], None, fixed | settings, folds=3, **options
         )
-        yield [name, row.score.wer]
+        yield [name, row.score.wer, f"{compare(earlier, row.score).p_value:.2g}" if earlier else ""]
+        earlier = row.score
 
 
-table("AN4, held-out training speakers", ["system", "WER"], rows())
+table("AN4, held-out training speakers", ["system", "WER", "p against the row above"], rows())

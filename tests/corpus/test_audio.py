@@ -162,3 +162,12 @@ def test_a_corpus_of_mixed_rates_takes_the_commonest_and_warns_of_less_bandwidth
     np.testing.assert_allclose(found["d"][:, 12], found["b"][:, 12], atol=0.05)
     (warning,) = caplog.messages
     assert "a.wav" in warning and "less bandwidth" in warning
+
+
+def test_narrow_speech_in_a_wide_file_gets_a_warning(shared, tmp_path):
+    recordings = asrkit.read_corpus(shared / "corpora/an4/train.tsv")[::20]
+    asrkit.train(recordings, tmp_path / "m", settings={"training.rehearse": False})
+    narrow = soxr.resample(soundfile.read(recordings[1].audio)[0], 16000, 8000)
+    soundfile.write(tmp_path / "x.wav", soxr.resample(narrow, 8000, 44100), 44100)
+    warnings = run("recognize", tmp_path / "m", tmp_path / "x.wav", recordings[1].audio).stderr
+    assert warnings.count("less bandwidth") == warnings.count("x.wav") == 1

@@ -104,3 +104,29 @@ def test_rejection_refuses_noise_and_unknown_words(words, new_words):
 def test_the_default_on_real_speech(corpus, least, shared):
     folder = shared / "corpora" / corpus
     assert accuracy(asrkit.train(folder / "train.tsv"), folder / "test.tsv") >= least
+
+
+@pytest.mark.parametrize("phones", [False, True])
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"model.silence": False},
+        {"model.silence": False, "model.pause": False},
+        {"model.pause": False, "model.silence_states": 1, "model.skips": True},
+        {"frontend.energy": "none", "model.durations": "gaussian"},
+    ],
+)
+def test_every_shape_of_model_trains_and_opens(settings, phones, strings, new_strings, tmp_path):
+    (tmp_path / "lexicon").write_text(LEXICON.replace("updown", "# updown"))
+    lexicon = tmp_path / "lexicon" if phones else None
+    asrkit.train(strings, tmp_path / "m", settings=QUICK | settings, lexicon=lexicon)
+    assert accuracy(tmp_path / "m", new_strings) > 80
+
+
+def test_a_sliver_that_no_model_fits_is_reported(words, caplog):
+    sliver = asrkit.Utterance(
+        "sliver", spoken(["up"], np.random.default_rng(0))[2000:2420], "up", None, RATE
+    )
+    asrkit.train([*asrkit.read_corpus(words), sliver], settings=QUICK)
+    (message,) = caplog.messages
+    assert message.startswith("sliver: too short for its transcript")
