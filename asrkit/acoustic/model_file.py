@@ -7,6 +7,7 @@ that keeps old models as they were; any other change needs a new version and a m
 import io
 import json
 import math
+import tokenize
 import zipfile
 import zlib
 from dataclasses import fields, is_dataclass
@@ -50,6 +51,7 @@ _PARTS = {
 }
 _NAMES = {part: name for name, part in _PARTS.items()}
 _DAMAGE = (
+    tokenize.TokenError,
     *(zipfile.BadZipFile, zlib.error, msgspec.MsgspecError, EOFError, NotImplementedError),
     *(ValueError, TypeError, LookupError, AttributeError, RuntimeError, OverflowError, SyntaxError),
 )

@@ -116,6 +116,7 @@ class _Expansion:
         self._path, self._steps = path, 0
         self._rules: dict[str, lark.ParseTree] = {}
         self._open: dict[str, tuple[int, int]] = {}  # rules being expanded, with their junctions
+        self._sizes: dict[str, int] = {}
         starts = []
         for child in tree.children:
             if isinstance(child, lark.Tree) and child.data == "rule":
@@ -131,10 +132,22 @@ class _Expansion:
                 starts.append(child)
         if not starts:
             raise AsrkitError(path, "has no public rule", "Put `public` before the top rule")
+        _check_size(sum(map(self._size, starts)), path)
         self.network = Network()
         self.network.finals.append(self.network.junction())
         for start in starts:
             self._lay(start, 0, 1, 0)
+
+    def _size(self, tree: lark.ParseTree, depth: int = 0) -> int:
+        """The words that an expression will lay, counted without laying them."""
+        size = 0
+        for part in tree.iter_subtrees():
+            name = str(part.children[0]) if part.data == "reference" else None
+            if name in self._rules and name not in self._sizes and depth < limits.GRAMMAR_NESTING:
+                self._sizes[name] = 1  # for a rule that refers to itself
+                self._sizes[name] = self._size(self._rules[name], depth + 1)
+            size += self._sizes.get(name or "", part.data == "word")
+        return size
 
     def _lay(self, tree: _Node, source: int, target: int, depth: int) -> None:
         assert isinstance(tree, lark.Tree)

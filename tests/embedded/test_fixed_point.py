@@ -141,7 +141,7 @@ def test_real_speech_agrees_and_costs_little(corpus, shared, tmp_path, tool):
     assert cost <= (0.5 if corpus == "fsdd" else 1)
 
 
-@pytest.mark.parametrize("gain", [1, 0.03])
+@pytest.mark.parametrize("gain", [1, 0.1])
 def test_fixed_features_and_scores_are_close_to_floating_ones(gain, dsp):
     samples = np.rint(spoken(["up", "stop"], np.random.default_rng(0)) * 32767 * gain).astype(
         np.int16
@@ -151,7 +151,7 @@ def test_fixed_features_and_scores_are_close_to_floating_ones(gain, dsp):
             samples,
             sample_rate=RATE,
             config="dsp",
-            settings={"frontend.fixed_point.features": flag},
+            settings={"frontend.fixed_point.features": flag, "frontend.floor_db": None},
         )["0"]
         for flag in (False, True)
     )

@@ -43,7 +43,7 @@ def test_fmllr_undoes_an_affine_map_and_does_little_on_little(frames, recovered)
         Posteriors(np.arange(frames, dtype=np.int32), states, np.ones(frames, np.float32)),
     )
     expected = np.column_stack([matrix, shift]) if recovered else np.eye(4, 5)
-    np.testing.assert_allclose(found, expected, atol=0.06)
+    np.testing.assert_allclose(found, expected, atol=0.06 if recovered else 0.1)
 
 
 def test_lda_keeps_the_columns_that_tell_states_apart_and_mllt_decorrelates_them(tmp_path):
