@@ -151,6 +151,6 @@ def _array(content: bytes) -> np.ndarray:
     if dtype.kind not in "fib":
         raise ValueError(f"an array has type {dtype}")
     array = np.frombuffer(content, dtype, math.prod(shape), stream.tell()).reshape(shape)
-    if not np.isfinite(array).all():
-        raise ValueError("an array holds a NaN")
+    if dtype.kind == "f" and not (abs(array) < 1e30).all():
+        raise ValueError("an array holds a NaN or an infinity")
     return array.astype({"f": np.float64, "i": np.int64, "b": np.bool_}[dtype.kind])

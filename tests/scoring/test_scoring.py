@@ -171,7 +171,7 @@ def test_sclite_reads_our_files_and_agrees(format, string_model, new_strings, tm
         check=True,
     )
     theirs = re.findall(
-        r"\d+", next(line for line in report.stdout.splitlines() if "| Sum" in line)
+        r"\d+", next(line for line in report.stdout.splitlines() if " Sum " in line)
     )[2:6]
     ours = asrkit.score(new_strings, hyp)
     assert ours.errors > 0
