@@ -1,5 +1,6 @@
 """Telling audio from other files by their first bytes."""
 
+import os
 import re
 
 from asrkit.base.files import PathLike
@@ -69,6 +70,8 @@ def is_audio(path: PathLike) -> bool:
     name = str(path).lower()
     if name[name.rfind(".") :] in AUDIO_SUFFIXES:
         return True
+    if not os.path.isfile(path):  # a pipe would lose the bytes that we look at
+        return False
     try:
         with open(path, "rb") as file:
             return container(file.read(16)) is not None

@@ -1,5 +1,6 @@
 """The commands, as a script would use them."""
 
+import json
 import os
 import resource
 import subprocess
@@ -40,6 +41,14 @@ def test_the_model_is_the_same_for_any_workers_and_any_order(strings, string_mod
     for jobs in (1, 3):
         assert start("-q", "train", shuffled, "-o", tmp_path / "m", "-j", jobs).wait() == 0
         assert (tmp_path / "m").read_bytes() == string_model.read_bytes()
+
+
+def test_a_hypothesis_comes_whole_through_a_pipe(tmp_path):
+    (tmp_path / "ref").write_text("up down (a)\nleft (b)\n")
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    scoring = start("score", tmp_path / "ref", "/dev/stdin", "--json", **pipes)
+    output, _ = scoring.communicate(b"up down (a)\nleft (b)\n")
+    assert json.loads(output)["accuracy"] == 100
 
 
 def test_sizes_follow_the_data_or_the_config(words, word_model, tmp_path):
