@@ -1,5 +1,6 @@
 """Noises and room responses: recorded, or made up from a seed."""
 
+import os
 from collections.abc import Iterator
 from functools import lru_cache
 
@@ -47,6 +48,9 @@ def room_response(kind: str, rate: int, rng: np.random.Generator) -> Floats:
 
 @lru_cache(maxsize=32)
 def recording(path: str, rate: int) -> Floats:
+    if not os.path.exists(path):
+        remedy = f"Give a recording, a noise ({', '.join(MADE_UP)}) or the room {MADE_UP_ROOM}"
+        raise AsrkitError(path, "no such file", remedy)
     samples = read_samples(Utterance(path, path), rate, [])
     if not samples.any():
         raise AsrkitError(path, "is silent", "Give a recording of noise or of a room's response")
