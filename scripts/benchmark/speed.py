@@ -76,6 +76,8 @@ def hmmlearn() -> tuple[dict[str, float], Sides]:
             init_params="mcw",
             params="mcw",
             covars_weight=1,
+            covars_prior=-1,  # the two priors keep an empty Gaussian from dividing by zero
+            weights_prior=2,
             random_state=0,
         )
         model.startprob_, model.transmat_ = np.eye(8)[0], 0.6 * np.eye(8) + 0.4 * np.eye(8, k=1)
