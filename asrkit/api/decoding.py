@@ -55,21 +55,20 @@ class Decoder:
         warnings: list[list[Problem]] = [[] for _ in utterances]
         results: dict[int, Result | AsrkitError] = {}
         features: dict[int, Floats] = {}
+        sums: dict[int, Floats] = {}
         for i, utterance in enumerate(utterances):
             try:
                 if self.for_pieces and not utterance._stored and _is_long(utterance):
                     results[i] = self._recognize_long(utterance, warnings[i])
                 else:
                     features[i] = features_of(utterance, model.frontend, warnings[i], moments)
-                    warnings[i] = warnings[i] or _muffled(model, utterance, features[i])
+                    sums[i] = model.normalizer.sums(features[i][sounding_frames(features[i])])
+                    warnings[i] = warnings[i] or _muffled(model, utterance, sums[i])
             except AsrkitError as error:
                 results[i] = error
-        sums = None
         if model.normalizer.by_speaker and speaker is not None:
-            sums = np.sum(
-                [model.normalizer.sums(x[sounding_frames(x)]) for x in features.values()], 0
-            )
-        recognizer, heard = self.recognizer, [hear(model, x, sums) for x in features.values()]
+            sums = dict.fromkeys(sums, np.sum(list(sums.values()), 0))
+        recognizer, heard = self.recognizer, [hear(model, x, sums[i]) for i, x in features.items()]
         if self.adapting:
             recognizer, heard = self._adapted(heard)
         for i, one in zip(features, heard, strict=True):
@@ -112,9 +111,7 @@ def recognize_pieces(
     for first, samples in pieces:
         start, duration = first / rate, len(samples) / rate
         if rate != model.frontend.rate:
-            samples = np.concatenate(
-                list(audio.resampled(iter([samples]), rate, model.frontend.rate))
-            )
+            samples = audio.at_new_rate(samples, rate, model.frontend.rate)
         try:
             result = recognizer.recognize("", hear(model, model.frontend(samples)))
         except AsrkitError:  # a click too short for any model is no word
@@ -128,8 +125,7 @@ def recognize_pieces(
         )
 
 
-def _muffled(model: AcousticModel, utterance: Utterance, features: Floats) -> list[Problem]:
-    sums = model.normalizer.sums(features[sounding_frames(features)])
+def _muffled(model: AcousticModel, utterance: Utterance, sums: Floats) -> list[Problem]:
     if not (sums[0] and model.normalizer.mean.any()) or not lacks_treble(
         model.frontend, sums[1:] / sums[0] - model.normalizer.mean
     ):

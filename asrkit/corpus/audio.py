@@ -46,6 +46,10 @@ def bandwidth_warnings(utterance: Utterance, rate: int, model_rate: int) -> list
     ]
 
 
+def at_new_rate(samples: Floats, rate: float, new_rate: int) -> Floats:
+    return np.concatenate(list(resampled(iter([samples]), rate, new_rate)))
+
+
 def resampled(blocks: Iterator[Floats], rate: float, new_rate: int) -> Iterator[Floats]:
     import soxr
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from asrkit.base.arrays import Floats
 from asrkit.corpus import noises
-from asrkit.corpus.audio import resampled
+from asrkit.corpus.audio import at_new_rate
 from asrkit.corpus.utterance import Utterance
 
 _SPEECH_RANGE_DB = 25
@@ -32,7 +32,7 @@ class Corruption:
     def __call__(self, samples: Floats, rate: int) -> Floats:
         rng = np.random.default_rng(self.seed)
         if self.speed != 1:
-            samples = np.concatenate(list(resampled(iter([samples]), rate * self.speed, rate)))
+            samples = at_new_rate(samples, rate * self.speed, rate)
         level = speech_power(samples, rate)
         samples = np.pad(samples, [round(seconds * rate) for seconds in self.pad_s])
         if self.room and len(samples):
