@@ -11,6 +11,7 @@ from asrkit.api.extraction import store_features
 from asrkit.base.errors import Problem, fail, refuse, warn
 from asrkit.base.workers import Workers
 from asrkit.config.schema import Config
+from asrkit.corpus import noises
 from asrkit.corpus.utterance import Utterance, repeated_ids
 from asrkit.formats.feature_index import OwnFeatures
 from asrkit.training import augmentation, checks
@@ -65,7 +66,8 @@ class Checker:
         if (config.speeds or config.noisy_copies) and len(heard) < len(examples):
             cause = f"{len(examples) - len(heard)} utterances have no audio to make copies of"
             warn(Problem("augmentation", cause, "For the best accuracy, train on the audio"))
-        augmentation.check_files(config, self.config.frontend.sample_rate or 0)
+        if config.noisy_copies:
+            noises.check_files(config.noises, config.rooms, self.config.frontend.sample_rate or 0)
         copies, _ = self._surveyed(
             list(augmentation.copies(heard, config, self.config.training.seed))
         )

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import soundfile
 
+from asrkit.api.extraction import reported
 from asrkit.base.errors import AsrkitError, Problem, fail, refuse, warn
 from asrkit.base.files import file_name, write_bytes, write_text
 from asrkit.base.progress import track
@@ -73,12 +74,7 @@ def corrupt(
 ) -> Path:
     """Write a corrupted copy of each utterance, and return the path of their manifest."""
     refuse(repeated_ids(utterances))
-    for name, made_up in (
-        (corruption.noise, noises.MADE_UP),
-        (corruption.room, [noises.MADE_UP_ROOM]),
-    ):
-        if name and name not in made_up:
-            noises.recording(name, 16000)
+    noises.check_files([corruption.noise], [corruption.room], 16000)
     targets = [folder / f"{file_name(utterance.id)}.wav" for utterance in utterances]
     sources = {
         os.path.realpath(u.audio) for u in utterances if isinstance(u.audio, str | os.PathLike)
@@ -96,15 +92,13 @@ def corrupt(
             workers.map_apart(_write_copy, corruption, pairs), "Corrupting", len(pairs)
         )
         for (utterance, target), (written, problems) in zip(pairs, outcomes, strict=True):
-            failures += [] if written else problems
-            for problem in problems if written else ():
+            if not written:
+                failures += problems
+                continue
+            for problem in problems:
                 warn(problem)
-            if written:
-                copies.append(replace(utterance, audio=target, start=None, end=None, channel=None))
-    refuse([] if copies else failures)
-    for problem in failures:
-        fail(problem)
-    write_text(folder / "manifest.tsv", manifest_text(copies, folder))
+            copies.append(replace(utterance, audio=target, start=None, end=None, channel=None))
+    write_text(folder / "manifest.tsv", manifest_text(reported(copies, failures), folder))
     return folder / "manifest.tsv"
 
 

@@ -1,7 +1,7 @@
 """Noises and room responses: recorded, or made up from a seed."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 
 import numpy as np
@@ -44,6 +44,14 @@ def room_response(kind: str, rate: int, rng: np.random.Generator) -> Floats:
     response = rng.standard_normal(len(times)) * 1e-3 ** (times / decay_s) * (times > 0.003)
     response[0] = np.linalg.norm(response) * 10 ** (direct_db / 20)
     return response
+
+
+def check_files(noises: Iterable[str | None], rooms: Iterable[str | None], rate: int) -> None:
+    """Refuse a noise or a room that cannot be read, before any work."""
+    for names, made_up in ((noises, MADE_UP), (rooms, (MADE_UP_ROOM,))):
+        for name in names:
+            if name and name not in made_up:
+                recording(name, rate)
 
 
 @lru_cache(maxsize=32)

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from asrkit.config.schema import Augmentation
-from asrkit.corpus import noises
 from asrkit.corpus.corruption import Corruption, babble_talkers, generator
 from asrkit.corpus.utterance import Utterance
 
@@ -35,10 +34,3 @@ def copies(utterances: Sequence[Utterance], config: Augmentation, seed: int) -> 
                 yield replace(
                     utterance, text="", _stored=None, _corruption=alone, _copy=f"noise alone {copy}"
                 )
-
-
-def check_files(config: Augmentation, rate: int) -> None:
-    """Refuse a noise or a room that cannot be read, before any work."""
-    for name in {*config.noises, *config.rooms} if config.noisy_copies else ():
-        if name not in (noises.MADE_UP if name in config.noises else [noises.MADE_UP_ROOM]):
-            noises.recording(name, rate)
