@@ -43,6 +43,11 @@ class AcousticModel:
         return self.projection.matrix.shape[1] if self.projection else len(self.frontend.columns)
 
     @property
+    def base_topology(self) -> Topology:
+        """With one state where `topology` has a chain for its duration."""
+        return self.durations.base if self.durations else self.topology
+
+    @property
     def gaussians(self) -> GaussianMixtures:
         """The emissions, for the jobs that work on no other kind."""
         if not isinstance(self.emissions, GaussianMixtures):

@@ -46,7 +46,11 @@ def decode(model: FixedModel, samples: Ints, saturations: Saturations) -> list[D
         for _ in range(frontend.config.deltas):
             orders.append(frontend.derivative(orders[-1]))
         orders[0] = _normalized(
-            orders[0], model.tables.shift_kind, model.tables.prior_mean, *model[3:]
+            orders[0],
+            model.tables.shift_kind,
+            model.tables.prior_mean,
+            model.mean_shift,
+            model.peak_decay,
         )
         features = saturated(np.hstack(orders), "features", saturations)
         found.append(Decoded(start, features, _best_path(model, features, saturations)))

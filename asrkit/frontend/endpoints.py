@@ -77,7 +77,7 @@ class Detector:
     def finish(self) -> Iterator[Span]:
         yield from self._judge_waiting()
         if self.start is not None:
-            yield self._close(self._judged - max(0, self._run - self._margin) * self._adaptive)
+            yield self._close_after_speech()
 
     def _judge_waiting(self) -> Iterator[Span]:
         waiting, self._waiting = self._waiting, []
@@ -93,7 +93,7 @@ class Detector:
             self._levels.append(energy)
             self._count_quiet(energy < self._end_ratio * noise)
             if self._run >= self._end_frames:
-                yield self._close(self._judged - max(0, self._run - self._margin) * self._adaptive)
+                yield self._close_after_speech()
             elif len(self._levels) * FRAME_S >= self._config.longest_s:
                 yield self._cut()
 
@@ -116,6 +116,10 @@ class Detector:
         span = self._close(self._judged - len(self._levels))
         self.start = span[1]
         return span
+
+    def _close_after_speech(self) -> Span:
+        """The adaptive detector keeps only its margin of the quiet that has followed."""
+        return self._close(self._judged - max(0, self._run - self._margin) * self._adaptive)
 
     def _close(self, end: int) -> Span:
         assert self.start is not None

@@ -12,7 +12,7 @@ from asrkit.report.tables import Table, printable, shown
 
 
 def model_record(model: AcousticModel) -> dict[str, Any]:
-    topology = model.durations.base if model.durations else model.topology
+    topology = model.base_topology
     sizes = model.emissions.sizes if isinstance(model.emissions, GaussianMixtures) else None
     words = {}
     for word, (units, *_) in model.lexicon.words.items():

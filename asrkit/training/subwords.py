@@ -28,7 +28,7 @@ def with_words(model: AcousticModel, dictionary: Dictionary) -> AcousticModel:
     """The model with these words added or respelt. All their phones must have models."""
     assert model.phones is not None
     timed = model.durations
-    units = (timed.base if timed else model.topology).units()
+    units = model.base_topology.units()
     lexicon = replace(
         model.lexicon, words=model.lexicon.words | model.phones.spell(dictionary, units)
     )
@@ -41,8 +41,8 @@ def with_words(model: AcousticModel, dictionary: Dictionary) -> AcousticModel:
 
 def tied(model: AcousticModel, dictionary: Dictionary, data: TrainingSet) -> AcousticModel:
     """From trained monophones, a model of tied states with one Gaussian each."""
-    assert model.phones is not None and isinstance(model.emissions, GaussianMixtures)
-    shape, floor = model.config.model, model.emissions.variance_floor
+    assert model.phones is not None
+    shape, floor = model.config.model, model.gaussians.variance_floor
     learnt = {
         name: model.topology.unit(model.topology.names.index(name)) for name in model.phones.trees
     }
@@ -104,7 +104,6 @@ def _context_moments(
     data: TrainingSet,
 ) -> tuple[Floats, Floats]:
     """Count, sum and sum of squares: (contexts, states, 3, columns), and (silences, 3, columns)."""
-    assert isinstance(model.emissions, GaussianMixtures)
     bare = _silences_only(model)
     units, origins = bare.topology.units(), model.silent_densities
     place = {context: len(units) + index for index, context in enumerate(seen)}
@@ -118,7 +117,7 @@ def _context_moments(
         w: tuple(tuple(place[c] for c in contexts(w, p)) for p in ways)
         for w, ways in dictionary.items()
     }
-    copies = model.emissions.taken(np.array(origins))
+    copies = model.gaussians.taken(np.array(origins))
     untied = replace(
         bare,
         lexicon=replace(bare.lexicon, words=words),
