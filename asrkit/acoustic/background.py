@@ -23,6 +23,10 @@ class BackgroundModel:
     occupancy: Floats  # (Gaussians,), which gives their weights
     is_silence: Flags  # (Gaussians,)
 
+    @property
+    def dimension(self) -> int:
+        return self.gaussians.means.shape[1]
+
     def posteriors(self, observations: Floats) -> Posteriors:
         """P(Gaussian | frame) for (frames, dimension), each frame taken by itself."""
         encoded, everyone = self.gaussians.encode(observations), np.arange(self.gaussians.count)

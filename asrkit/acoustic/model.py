@@ -5,14 +5,18 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, cast
 
+import numpy as np
+
 from asrkit.acoustic.background import BackgroundModel
 from asrkit.acoustic.calibration import Calibration
 from asrkit.acoustic.durations import Durations
 from asrkit.acoustic.gaussians import GaussianMixtures
+from asrkit.acoustic.hybrid import Hybrid
 from asrkit.acoustic.normalizer import Normalizer
 from asrkit.acoustic.phone_set import PhoneSet
 from asrkit.acoustic.projection import Projection
 from asrkit.acoustic.scorer import Scorer
+from asrkit.acoustic.tdnn import TimeDelayNetwork
 from asrkit.acoustic.topology import Topology
 from asrkit.acoustic.trainable import Trainable
 from asrkit.base.arrays import Floats
@@ -50,7 +54,22 @@ class AcousticModel:
 
     @property
     def dimension(self) -> int:
+        """Of an observation, without a network's embedding."""
         return self.projection.matrix.shape[1] if self.projection else len(self.frontend.columns)
+
+    @property
+    def lda_dimension(self) -> int | None:
+        """A hybrid with no LDA has a projection too, which only picks the mixtures' columns."""
+        return self.dimension if self.projection and self.config.model.lda else None
+
+    @property
+    def network(self) -> TimeDelayNetwork | None:
+        return self.emissions.network if isinstance(self.emissions, Hybrid) else None
+
+    def transformed(self, features: Floats) -> Floats:
+        """One utterance's normalised features, as its observations."""
+        projected = self.projection(features) if self.projection else features
+        return np.hstack([projected, self.network(features)]) if self.network else projected
 
     @property
     def base_topology(self) -> Topology:
@@ -63,7 +82,13 @@ class AcousticModel:
         self.require_gaussians("this")
         return cast(GaussianMixtures, self.emissions)
 
+    def refuse_network(self, job: str) -> None:
+        if self.network:
+            remedy = "Use a model that is trained without `-c hybrid`, which has the same mixtures"
+            raise AsrkitError("the model", f"{job} cannot work on a hybrid's network", remedy)
+
     def require_gaussians(self, job: str) -> None:
+        self.refuse_network(job)
         if not isinstance(self.emissions, GaussianMixtures):
             kind = self.config.model.emission
             cause = f"{job} needs Gaussian mixtures, and its densities are {kind}"
@@ -105,6 +130,7 @@ class AcousticModel:
             self.normalizer.is_sound(columns)
             and (self.projection is None or self.projection.is_sound(columns))
             and all(e.is_sound(self.dimension) and e.count == self.emissions.count for e in kinds)
+            and (self.network is None or self.network.is_sound(columns))
             and (self.background is None or self.background.is_sound(self.dimension))
             and (self.durations is None or self.durations.is_sound(self.emissions.count))
             and self.topology.is_sound(self.emissions.count)

@@ -1,7 +1,8 @@
 """The model file: a zip of `model.json` and `.npy` arrays. Nothing in it can run.
 
 Its parts register themselves with `base.parts.part`. A new field needs a default that keeps old
-models as they were; any other change needs a migration. Version 2 only added such fields.
+models as they were; any other change needs a migration. Versions 2 and 3 only added such
+fields, and parts.
 """
 
 import io
@@ -28,7 +29,7 @@ from asrkit.base.parts import PARTS
 from asrkit.config.loading import as_tree
 from asrkit.config.schema import Config
 
-VERSION = 2
+VERSION = 3
 
 _FORMAT = "asrkit-model"
 _DAMAGE = (
@@ -142,6 +143,8 @@ def _array(content: bytes) -> np.ndarray:
     if dtype.kind not in "fib":
         raise ValueError(f"an array has type {dtype}")
     array = np.frombuffer(content, dtype, math.prod(shape), stream.tell()).reshape(shape)
-    if dtype.kind == "f" and not (abs(array) < 1e30).all():
+    if dtype.kind == "f" and not (abs(array) < np.float64(1e30)).all():
         raise ValueError("an array holds a NaN or an infinity")
+    if dtype == np.float16:  # a network's weights, which must not grow when they are saved again
+        return array.copy()
     return array.astype({"f": np.float64, "i": np.int64, "b": np.bool_}[dtype.kind])

@@ -25,6 +25,11 @@ def sounding(features: Floats) -> Floats:
     return features if len(frames) == len(features) else features[frames]
 
 
+def loud_frames(energy: Floats, speech_range: float) -> Flags:
+    """Those whose log energy is within the range of the peak, and nearer to it than the floor."""
+    return energy >= max(energy.max() - speech_range, (energy.max() + energy.min()) / 2)
+
+
 @part("normalizer")
 @dataclass(frozen=True, eq=False)
 class Normalizer:
@@ -65,8 +70,7 @@ class Normalizer:
     def is_speech(self, features: Floats) -> Flags:
         if self.energy_column is None or not len(features):
             return np.ones(len(features), bool)
-        energy = features[:, self.energy_column]
-        return energy >= max(energy.max() - self.speech_range, (energy.max() + energy.min()) / 2)
+        return loud_frames(features[:, self.energy_column], self.speech_range)
 
     def sums(self, features: Floats) -> Floats:
         """The number of speech frames, then their sum. These add up over a speaker."""

@@ -1,4 +1,4 @@
-"""An utterance's features as the densities see them: normalised and projected."""
+"""An utterance's features as the densities see them: normalised, projected, and embedded."""
 
 import tempfile
 import weakref
@@ -69,7 +69,4 @@ def observe(
     frames = sounding_frames(features)
     sounding = features if len(frames) == len(features) else features[frames]
     sums = model.normalizer.sums(sounding) if speaker_sums is None else speaker_sums
-    values = model.normalizer(sounding, sums)
-    return Observations(
-        model.projection(values) if model.projection else values, frames, len(features)
-    )
+    return Observations(model.transformed(model.normalizer(sounding, sums)), frames, len(features))

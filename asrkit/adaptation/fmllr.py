@@ -49,7 +49,10 @@ def speaker_transform(
 
 
 def transformed(transform: Floats, observations: Floats) -> Floats:
-    return observations @ transform[:, :-1].T + transform[:, -1]
+    """A network's embedding, which follows the features that are transformed, stays as it is."""
+    features, embeddings = np.hsplit(observations, [len(transform)])
+    changed = features @ transform[:, :-1].T + transform[:, -1]
+    return np.hstack([changed, embeddings]) if embeddings.shape[1] else changed
 
 
 def estimate(

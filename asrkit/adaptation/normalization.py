@@ -22,11 +22,11 @@ _RECENT_FRAMES = 2_000
 
 def speaker_transform(background: BackgroundModel, observations: Floats) -> Floats:
     """[A b] as (dimension, dimension + 1), for one speaker's (frames, dimension)."""
-    dimension = observations.shape[1]
+    dimension = background.dimension
     transform = np.eye(dimension, dimension + 1, dtype=np.float32)
     if not len(observations):
         return transform
-    sample = observations[:: -(-len(observations) // _MOST_FRAMES)]
+    sample = observations[:: -(-len(observations) // _MOST_FRAMES), :dimension]
     importance = np.where(background.is_silence, SILENCE_WEIGHT, np.float32(1))
     prior = importance * (background.occupancy + 1e-6)
     prior *= _PRIOR_FRAMES / prior.sum()
@@ -43,7 +43,8 @@ def normalized(
     """One speaker's utterances, under one transform."""
     if background is None or not utterances:
         return list(utterances)
-    transform = speaker_transform(background, np.concatenate([u.values[:] for u in utterances]))
+    features = np.concatenate([u.values[:][:, : background.dimension] for u in utterances])
+    transform = speaker_transform(background, features)
     return [u.mapped(partial(fmllr.transformed, transform)) for u in utterances]
 
 

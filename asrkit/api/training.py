@@ -15,6 +15,7 @@ from asrkit.store.features import fitted_to
 from asrkit.store.settling import stored_config
 from asrkit.training import transcripts
 from asrkit.training.checker import examples_for
+from asrkit.training.neural.recipe import HybridRecipe
 from asrkit.training.observing import observed
 from asrkit.training.personal import personalized
 from asrkit.training.plan import plan_afresh, plan_from
@@ -78,7 +79,8 @@ def train(
             recipe = Recipe(
                 plan.config, plan.normalizer, workspace, dictionary, plan.initial, validation
             )
-            parts = recipe.train(examples)
+            is_hybrid = plan.config.neural.enabled
+            parts = (HybridRecipe(recipe, jobs) if is_hybrid else recipe).train(examples)
             checker.report_unaligned(examples, parts)
             plan.report_shortfalls(parts)
             if rate_is_open and all(f and not f.frontend for f in map(stored_features, utterances)):

@@ -46,7 +46,8 @@ class _Threads(Workers):
         self, task: Callable[[Shared, Item], Result], shared: Shared, items: Sequence[Item]
     ) -> Iterator[Result]:
         # Forking is quick and copies nothing, but is safe only on Linux, with no other threads.
-        if sys.platform != "linux" or threading.active_count() > 1 or len(items) < 4:
+        has_threads = threading.active_count() > 1 or "jax" in sys.modules
+        if sys.platform != "linux" or has_threads or len(items) < 4:
             return self.map(task, shared, items)
         from asrkit.base.forking import forked_map
 

@@ -24,7 +24,7 @@ _WAVEFORM = (
     "floor_db skip_digital_silence *subtraction* trim endpoints.* fixed_point.*"
 )
 _THESIS = "begin_ratio end_ratio end_frames"
-_NOISY = "noises *_snr_db rooms room_share noise_only_share pad_s"
+_NOISY = "noises *_snr_db rooms room_share"
 
 # fmt: off
 ANALYSIS_CONDITIONS = [Condition("", *row) for row in (
@@ -82,11 +82,14 @@ _ENDPOINTS = [Condition("frontend.endpoints.", *row) for row in (
 # A feature folder keeps its config for `train`, so `extract` may be given the keys of a model.
 _COMMANDS = [Condition("", *row) for row in (
     ("files.*", lambda j: j.format == "htk", "no HTK feature files are written"),
-    ("normalization.* model.* training.* adaptation.*",
+    ("normalization.* model.* training.* adaptation.* neural.*",
         lambda j: j.command != "extract" or j.format, "no model is trained"),
-    ("augmentation.*", lambda j: j.command == "train" and j.audio,
+    ("augmentation.*", lambda j: (j.command == "train" and j.audio) or j.neural,
         "copies are made only when training on audio"),
-    ("adaptation.*", lambda j: j.gaussian, "only Gaussian mixtures can be adapted"),
+    ("augmentation.speeds augmentation.noisy_copies", lambda j: j.command == "train" and j.audio,
+        "copies are made only when training on audio"),
+    ("adaptation.*", lambda j: j.gaussian and not j.neural,
+        "only Gaussian mixtures can be adapted"),
     ("adaptation.*", lambda j: j.adapting, "--adapt is not given"),
     ("adaptation.map_prior_frames", lambda j: j.command != "recognize", "--adapt uses no MAP"),
 )]
@@ -148,18 +151,30 @@ _TRAINING = [Condition("training.", *row) for row in (
     ("few_examples", lambda j: not (j.phones or j.initial), "no word is modelled afresh"),
     ("seed",
         lambda j: j.config.augmentation.noisy_copies
+        or j.neural
         or (not j.gaussian and not (j.initial and j.initial.model.emission != "gaussian"))
         or (j.config.training.rehearse and not j.initial),
         "nothing is chosen at random"),
 )]
 
 _AUGMENTATION = [Condition("augmentation.", *row) for row in (
-    (_NOISY, lambda j: j.config.augmentation.noisy_copies, "augmentation.noisy_copies is 0"),
+    (_NOISY,
+        lambda j: j.config.augmentation.noisy_copies or (j.neural and j.config.neural.noisy_share),
+        "augmentation.noisy_copies is 0"),
+    ("noise_only_share pad_s", lambda j: j.config.augmentation.noisy_copies,
+        "augmentation.noisy_copies is 0"),
     ("*_snr_db", lambda j: j.config.augmentation.noises, "augmentation.noises is empty"),
     ("noise_only_share", lambda j: set(j.config.augmentation.noises) - {"babble"},
         "there is no noise but babble"),
     ("room_share", lambda j: j.config.augmentation.rooms, "augmentation.rooms is empty"),
     ("rooms", lambda j: j.config.augmentation.room_share, "augmentation.room_share is 0"),
+)]
+
+_NEURAL = [Condition("neural.", *row) for row in (
+    ("enabled", lambda j: not j.initial, "a hybrid is trained afresh, and not from --init", True),
+    ("*", lambda j: j.neural, "neural.enabled is false"),
+    ("noisy_share", lambda j: j.config.augmentation.noises or j.config.augmentation.rooms,
+        "augmentation has no noises and no rooms"),
 )]
 # fmt: on
 
@@ -171,4 +186,5 @@ CONDITIONS = [
     *_MODEL,
     *_TRAINING,
     *_AUGMENTATION,
+    *_NEURAL,
 ]

@@ -41,6 +41,10 @@ class Job:
         return self.model.emission == "gaussian"
 
     @property
+    def neural(self) -> bool:
+        return self.config.neural.enabled
+
+    @property
     def finds_endpoints(self) -> bool:
         return self.frontend.trim or self.segmenting
 

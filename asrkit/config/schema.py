@@ -7,6 +7,7 @@ import msgspec
 from asrkit.base import limits
 from asrkit.config.fields import Section, about
 from asrkit.config.frontend import Frontend
+from asrkit.config.neural import Neural
 
 States = Annotated[int, msgspec.Meta(ge=1, le=limits.UNIT_STATES)]
 Mixtures = Annotated[int, msgspec.Meta(ge=1, le=limits.MIXTURES)]
@@ -360,7 +361,7 @@ class Training(Section, frozen=True):
 
 
 class Augmentation(Section, frozen=True):
-    """Corrupted copies that training adds. They need audio, not stored features."""
+    """Corrupted copies that training adds, which need audio. A network makes its own as it goes."""
 
     speeds: Annotated[
         tuple[Annotated[float, msgspec.Meta(ge=0.5, le=2)], ...],
@@ -479,8 +480,15 @@ class Config(Section, frozen=True):
     augmentation: Augmentation = Augmentation()
     adaptation: Adaptation = Adaptation()
     files: Files = Files()
+    neural: Neural = Neural()
 
     def __post_init__(self) -> None:
         gaussian_only = self.training.speaker_adaptive or self.training.mmi_iterations
+        if self.neural.enabled and (
+            self.model.emission != "gaussian" or self.training.speaker_adaptive
+        ):
+            raise ValueError(
+                "neural.enabled needs model.emission = 'gaussian', and no speaker_adaptive"
+            )
         if gaussian_only and self.model.emission != "gaussian":
             raise ValueError("speaker_adaptive and mmi_iterations need model.emission = 'gaussian'")

@@ -49,6 +49,7 @@ class WordModel(NamedTuple):
 
 def word_model(model: AcousticModel) -> WordModel:
     """The mean over the vocabulary. A codebook's states count as having no Gaussians."""
+    model.refuse_network("`budget`")
     topology = model.base_topology
     silent = set(model.silent_densities)
     spoken = [units for units, *_ in model.lexicon.words.values()]

@@ -38,6 +38,7 @@ class Ranking(NamedTuple):
 def rank(
     model: AcousticModel, utterances: list[Utterance], keep: int | None, jobs: int | None
 ) -> Ranking:
+    model.refuse_network("`rank`")
     model = fitted_to(model, utterances)
     columns = len(model.frontend.columns)
     if keep and keep > columns:

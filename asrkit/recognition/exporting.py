@@ -13,10 +13,12 @@ from asrkit.recognition.options import SearchOptions, fixed_model
 
 
 def export_c(model: AcousticModel, search: SearchOptions, folder: str) -> None:
+    model.refuse_network("an export")
     _write(c_files(fixed_model(model, search)), folder)
 
 
 def export_htk(model: AcousticModel, search: SearchOptions, folder: str) -> None:
+    model.refuse_network("an export")
     if model.cross_word:
         remedy = "Train it with --set model.context=triphone"
         raise AsrkitError("the model", "cross-word contexts cannot be exported to HTK", remedy)

@@ -82,7 +82,8 @@ class LiveRecognizer:
             )
         decoder, observations = self._draft[1], self._observer(samples, is_open=True)
         taken = decoder.frames - (talk.decoder.frames if talk else 0)
-        feed(decoder, self._model.emissions, observations.values[taken:-_UNSURE_FRAMES])
+        unsure = max(_UNSURE_FRAMES, self._model.network.lookahead if self._model.network else 0)
+        feed(decoder, self._model.emissions, observations.values[taken:-unsure])
         if decoder.frames > len(observations.values) + (talk.decoder.frames if talk else 0):
             self._draft = None  # digital silence or trimming has taken frames back
             return None

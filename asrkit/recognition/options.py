@@ -185,6 +185,7 @@ def _with_ngram(
 
 
 def fixed_model(model: AcousticModel, options: SearchOptions) -> FixedModel:
+    model.refuse_network("fixed point")
     model, network, _ = options.language(model, for_firmware=True)
     lm_scale, penalty = options.weights(model, options.is_isolated(model))
     return quantize(model, network.scaled(lm_scale), penalty)

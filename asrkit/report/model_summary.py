@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from asrkit.acoustic.gaussians import GaussianMixtures
+from asrkit.acoustic.hybrid import Hybrid
 from asrkit.acoustic.model import AcousticModel
 from asrkit.base.errors import some
 from asrkit.config.loading import as_tree, to_toml
@@ -15,7 +16,9 @@ _LISTED_WORDS = 200
 
 def model_record(model: AcousticModel) -> dict[str, Any]:
     topology = model.base_topology
-    sizes = model.emissions.sizes if isinstance(model.emissions, GaussianMixtures) else None
+    hybrid = model.emissions if isinstance(model.emissions, Hybrid) else None
+    emissions = hybrid.mixtures if hybrid else model.emissions
+    sizes = emissions.sizes if isinstance(emissions, GaussianMixtures) else None
     words = {}
     for word, (units, *_) in model.lexicon.words.items():
         densities = [density for unit in units for density in topology.densities(unit)]
@@ -28,12 +31,13 @@ def model_record(model: AcousticModel) -> dict[str, Any]:
         "mode": "isolated" if model.isolated else "connected",
         "sample_rate": None if model.any_rate else model.frontend.rate,
         "features": len(model.frontend.columns),
-        "projected_to": model.dimension if model.projection else None,
+        "projected_to": model.lda_dimension,
         "units": "phones" if model.phones else "words",
-        "emission": model.config.model.emission,
+        "emission": "hybrid" if hybrid else model.config.model.emission,
         "densities": model.emissions.count,
         "gaussians": None if sizes is None else int(sizes.sum()),
         "parameters": model.emissions.parameters,
+        **(_network_record(hybrid, model.frontend.step_s) if hybrid else {}),
         "durations": model.durations and model.durations.family,
         "speaker_normalization": model.background is not None,
         "speaker_adaptive": model.adapted_emissions is not None,
@@ -46,6 +50,17 @@ def model_record(model: AcousticModel) -> dict[str, Any]:
         "columns": model.frontend.columns,
         "words": words,
         "config": as_tree(model.config),
+    }
+
+
+def _network_record(hybrid: Hybrid, step_s: float) -> dict[str, Any]:
+    network = hybrid.network
+    return {
+        "network_layers": len(network.layers) - 2,
+        "network_width": len(network.layers[0].bias),
+        "network_parameters": hybrid.parameters - hybrid.mixtures.parameters,
+        "lookahead_ms": round(1000 * step_s * network.lookahead),
+        "mixture_weight": hybrid.mixture_weight,
     }
 
 

@@ -73,7 +73,7 @@ class Checker:
         if (config.speeds or config.noisy_copies) and without_audio:
             cause = f"{without_audio} utterances have no audio to make copies of"
             warn(Problem("augmentation", cause, "For the best accuracy, train on the audio"))
-        if config.noisy_copies:
+        if config.noisy_copies or self.config.neural.enabled:
             noises.check_files(config.noises, config.rooms, self.config.frontend.sample_rate or 0)
 
     def corrupted_copies(self, examples: Sequence[Example]) -> list[Example]:

@@ -1,5 +1,6 @@
 """LDA over spliced frames with the states as classes, then MLLT to suit diagonal Gaussians."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -52,10 +53,10 @@ def projected(model: AcousticModel, data: TrainingSet) -> AcousticModel:
 
 
 def in_space_of(model: AcousticModel, data: TrainingSet) -> TrainingSet:
-    return data.mapped(_project, model.projection) if model.projection else data
+    return data.mapped(_project, model.transformed) if model.projection else data
 
 
-def _project(projection: Projection, shard: Shard) -> list[Floats]:
+def _project(projection: Callable[[Floats], Floats], shard: Shard) -> list[Floats]:
     return [projection(features) for _, features in shard.utterances()]
 
 

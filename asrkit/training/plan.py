@@ -24,6 +24,7 @@ from asrkit.store import settling
 from asrkit.store.features import refuse_other_features
 from asrkit.training import continuing, sizing, transcripts
 from asrkit.training.checker import Checker
+from asrkit.training.neural.recipe import check_trainable
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ class Plan:
     def report_shortfalls(self, model: AcousticModel) -> None:
         """Name the given keys that the amount of data did not allow."""
         steps = {
-            "model.lda": model.dimension if model.projection else None,
+            "model.lda": model.lda_dimension,
             "training.rehearse": model.calibration is not None,
         }
         sizes = {}
@@ -87,6 +88,8 @@ def plan_afresh(
             warn(problem)
     for problem in transcripts.spaced_labels(utterances):
         warn(problem)
+    if config.neural.enabled:
+        check_trainable(config)
     job = settling.job_on(utterances, "train", config, phones=lexicon is not None)
     normalizer = Normalizer.untrained(pipeline(config.frontend), config.normalization)
     return Plan(check_keys(request, job), job, utterances, normalizer, dictionary)
@@ -95,6 +98,7 @@ def plan_afresh(
 def plan_from(
     model: AcousticModel, request: Request, utterances: list[Utterance], lexicon: PathLike | None
 ) -> Plan:
+    model.refuse_network("--init")
     request = continuing.continued(request, model, lexicon is not None)
     refuse_other_features(model, utterances)
     model = transcripts.with_their_words(model, utterances)

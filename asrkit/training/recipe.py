@@ -50,7 +50,7 @@ class Recipe:
             model, examples, lambda kept: self._fit(kept, config, "Rehearsal"), self.workspace
         )
 
-    def _with_spoken_noise(self, examples: Sequence[Example]) -> Sequence[Example]:
+    def with_spoken_noise(self, examples: Sequence[Example]) -> Sequence[Example]:
         """A word that the lexicon lacks is trained as spoken noise, and so costs no utterance."""
         known = self.dictionary
         if known is None:
@@ -68,7 +68,7 @@ class Recipe:
         validation: Sequence[Example] = (),
     ) -> AcousticModel:
         originals = [example for example in examples if example.kind is Kind.ORIGINAL]
-        examples = self._with_spoken_noise(examples)
+        examples = self.with_spoken_noise(examples)
         sums = np.sum([example.sums for example in examples if example.words], axis=0)
         normalizer = self.initial.normalizer if self.initial else self.normalizer.trained(sums)
         # A sentence's own mean is near its speaker's, so only lone words need the second view.

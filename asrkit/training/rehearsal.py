@@ -5,10 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from asrkit.acoustic.calibration import Calibration
 from asrkit.acoustic.model import AcousticModel
 from asrkit.acoustic.vocabulary import without_spoken_noise
 from asrkit.base.errors import log
-from asrkit.search.confidence import Margins
+from asrkit.language import kneser_ney, network
+from asrkit.language.ngram_network import LanguageModel
+from asrkit.search.confidence import LatticePosteriors, Margins
+from asrkit.search.decoder import Weights
+from asrkit.search.recognizer import Recognizer
 from asrkit.training import penalty
 from asrkit.training.calibration import calibrate
 from asrkit.training.examples import Example, Kind, hold_out
@@ -38,26 +43,44 @@ def afresh(
     if not is_enough(example.words for example in held_out):
         return model
     stand_in = without_spoken_noise(train(kept))
-    is_free = model.config.training.penalty is None and not stand_in.isolated
-    penalties = penalty.candidates(stand_in.penalty) if is_free else np.array([stand_in.penalty])
     data = as_seen_by(stand_in, held_out, workspace)
-    rates = penalty.error_rates(penalty.free_recognizer(stand_in), data, penalties)
-    best = penalty.best_place(rates)
-    chosen, wer = float(penalties[best]), float(rates[best])
-    log.info("Held-out speech: %.1f%% WER%s", wer, f" at word penalty {chosen:g}" * is_free)
-
-    recognizer = replace(
-        penalty.free_recognizer(replace(stand_in, penalty=chosen)), evidence=Margins(stand_in)
-    )
-    # A recording with no speaker label is the harder case, and the one to be safe for.
-    unlabelled = replace(stand_in, normalizer=replace(stand_in.normalizer, by_speaker=False))
-    calibration = calibrate(recognizer, as_seen_by(unlabelled, held_out, workspace))
+    unlabelled = as_seen_by(without_speakers(stand_in), held_out, workspace)
+    chosen, calibration, wer = tuned(stand_in, data, unlabelled)
     return replace(
         model,
         penalty=chosen,
         calibration=calibration,
         history={"held_out_wer": wer} | model.history,
     )
+
+
+def without_speakers(model: AcousticModel) -> AcousticModel:
+    """A recording with no speaker label is the harder case, and the one to be safe for."""
+    return replace(model, normalizer=replace(model.normalizer, by_speaker=False))
+
+
+def tuned(
+    stand_in: AcousticModel, data: TrainingSet, unlabelled: TrainingSet
+) -> tuple[float, Calibration | None, float]:
+    """The best word penalty on held-out `data`, the confidences at it, and the WER."""
+    is_free = stand_in.config.training.penalty is None and not stand_in.isolated
+    penalties = penalty.candidates(stand_in.penalty) if is_free else np.array([stand_in.penalty])
+    rates = penalty.error_rates(penalty.free_recognizer(stand_in), data, penalties)
+    best = penalty.best_place(rates)
+    chosen, wer = float(penalties[best]), float(rates[best])
+    log.info("Held-out speech: %.1f%% WER%s", wer, f" at word penalty {chosen:g}" * is_free)
+    recognizer = replace(
+        penalty.free_recognizer(replace(stand_in, penalty=chosen)), evidence=Margins(stand_in)
+    )
+    return chosen, calibrate(recognizer, unlabelled), wer
+
+
+def bigram_recognizer(model: AcousticModel, transcripts: Sequence[tuple[str, ...]]) -> Recognizer:
+    """For held-out sentences, which a word loop would get mostly wrong."""
+    words = list(without_spoken_noise(model).lexicon.words)
+    bigram = LanguageModel.over(kneser_ney.estimate(transcripts, 2, words), words)
+    loop = network.loop(bigram.numbers)
+    return Recognizer(model, loop, Weights(model.lm_scale), bigram, evidence=LatticePosteriors())
 
 
 def _thinned(examples: Sequence[Example], most_frames: int) -> list[Example]:

@@ -7,14 +7,8 @@ then recognized with a bigram of the others' transcripts.
 from dataclasses import replace
 
 from asrkit.acoustic.model import AcousticModel
-from asrkit.acoustic.phone_set import SPOKEN_NOISE
-from asrkit.language import kneser_ney, network
-from asrkit.language.ngram_network import LanguageModel
-from asrkit.search.confidence import LatticePosteriors
-from asrkit.search.decoder import Weights
-from asrkit.search.recognizer import Recognizer
 from asrkit.training.calibration import calibrate
-from asrkit.training.rehearsal import is_enough
+from asrkit.training.rehearsal import bigram_recognizer, is_enough
 from asrkit.training.schedule import Phase, stage
 from asrkit.training.shards import Item, TrainingSet
 from asrkit.training.sizing import has_large_vocabulary
@@ -37,16 +31,8 @@ def confidences(trainer: Trainer, model: AcousticModel) -> AcousticModel:
     held_out = data.only(lambda item: item in held and item.words).thinned(_MOST_HELD_OUT_FRAMES)
     if not kept.shards or not is_enough(item.words for item in held_out.items):
         return model
-    words = [word for word in model.lexicon.words if word != SPOKEN_NOISE]
-    bigram = kneser_ney.estimate([item.words for item in kept.items if item.words], 2, words)
-    language_model = LanguageModel.over(bigram, words)
-    recognizer = Recognizer(
-        Trainer(kept, "Rehearsal").iterate(model, 1),
-        network.loop(language_model.numbers),
-        Weights(model.lm_scale),
-        language_model,
-        evidence=LatticePosteriors(),
-    )
+    stand_in = Trainer(kept, "Rehearsal").iterate(model, 1)
+    recognizer = bigram_recognizer(stand_in, [item.words for item in kept.items if item.words])
     return replace(model, calibration=calibrate(recognizer, held_out))
 
 

@@ -1,0 +1,84 @@
+"""A hybrid's scores: a weighted sum of a network's and of Gaussian mixtures'."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from asrkit.acoustic.gaussians import GaussianMixtures
+from asrkit.acoustic.scorer import Runs, score_all
+from asrkit.acoustic.tdnn import Layer, TimeDelayNetwork
+from asrkit.base.arrays import Floats
+from asrkit.base.kernels import kernel
+from asrkit.base.parts import part
+
+
+@part("hybrid")
+@dataclass(frozen=True, eq=False)
+class Hybrid:
+    """An observation is the mixtures' features followed by the network's embedding.
+
+    The embedding already holds the frame's context, so frames are scored one by one like any
+    others. Posteriors are divided by priors to stand for likelihoods (Bourlard and Morgan, 1994).
+    """
+
+    mixtures: GaussianMixtures
+    network: TimeDelayNetwork
+    output: Layer  # from an embedding to a logit for each density
+    log_priors: Floats  # (densities,), times the prior scale
+    mixture_weight: float  # from 0 to 1; the network has the rest
+    network_scale: float  # spreads its scores like the mixtures', so that beams and scales hold
+    mixture_range: float  # they score no lower than this below their best: noise misleads them
+
+    @property
+    def count(self) -> int:
+        return self.mixtures.count
+
+    @property
+    def parameters(self) -> int:
+        output = self.output.weights.size + self.output.bias.size
+        return self.mixtures.parameters + self.network.parameters + output
+
+    def log_posteriors(self, embeddings: Floats) -> Floats:
+        """The network's alone, as (frames, densities)."""
+        logits = self.output(embeddings)
+        logits -= logits.max(1, keepdims=True)
+        logits -= np.log(np.exp(logits).sum(1, keepdims=True))
+        return logits
+
+    def encode(self, observations: Floats) -> Floats:
+        """All the scores, as (frames, densities), since each depends on its frame's others."""
+        features, embeddings = np.hsplit(observations, [-self.network.dimension])
+        scores = self.log_posteriors(embeddings)
+        scores -= self.log_priors.astype(np.float32)
+        scores *= (1 - self.mixture_weight) * self.network_scale
+        if self.mixture_weight and len(features):
+            own = score_all(self.mixtures, self.mixtures.encode(features), np.arange(self.count))
+            np.maximum(own, own.max(0) - self.mixture_range, out=own)
+            scores += self.mixture_weight * own.T
+        return scores
+
+    def score(self, encoded: Floats, runs: Runs) -> Floats:
+        return _picked(encoded, runs)
+
+    def is_sound(self, dimension: int) -> bool:
+        return (
+            self.mixtures.is_sound(dimension)
+            and self.output.taps == (0,)
+            and self.output.is_sound(self.network.dimension)
+            and self.output.bias.shape == self.log_priors.shape == (self.count,)
+            and 0 <= self.mixture_weight <= 1
+            and 0 < self.network_scale < 1e6
+            and self.mixture_range > 0
+        )
+
+
+@kernel
+def _picked(scores: Floats, runs: Runs) -> Floats:
+    picked = np.empty(runs.first_score[-1], np.float32)
+    for run in range(len(runs.start)):
+        place = runs.first_score[run]
+        for density in runs.densities[runs.first_density[run] : runs.first_density[run + 1]]:
+            for frame in range(runs.start[run], runs.stop[run]):
+                picked[place] = scores[frame, density]
+                place += 1
+    return picked

@@ -1,0 +1,136 @@
+"""A residual time-delay neural network (TDNN; Waibel et al., 1989), run in NumPy.
+
+It takes one step for every `STRIDE` frames, and gives an embedding for each of the frames.
+`training.neural.layers` is the same network in JAX, and the two change together.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from asrkit.acoustic.normalizer import loud_frames
+from asrkit.base.arrays import Floats, Ints
+from asrkit.base.parts import part
+from asrkit.frontend.levels import DB
+
+STRIDE = 3
+EPSILON = 1e-5  # keeps the RMS of a silent layer from being 0
+
+_LOUDEST_FRAMES = 5
+_SPEECH_RANGE = 30 / DB
+_PRIOR_FRAMES = 100
+_SPREAD = 3  # of log powers, roughly
+_BLOCK_STEPS = 1024
+_FARTHEST_TAP = 100
+
+
+def levelled(spectrogram: Floats) -> tuple[Floats, Floats]:
+    """Log powers (frames, channels) relative to the loudest stretch, and the frames of speech."""
+    peak = spectrogram.max()
+    power = np.exp(spectrogram - peak).sum(1) + np.float32(1e-30)
+    loudest = np.convolve(power, np.full(_LOUDEST_FRAMES, 1 / _LOUDEST_FRAMES)).max()
+    relative = spectrogram - np.float32(peak + np.log(loudest))
+    return relative, relative[loud_frames(np.log(power), _SPEECH_RANGE)]
+
+
+def normalized(spectrogram: Floats, training_mean: Floats) -> Floats:
+    """Levelled, and less its mean over speech, which is shrunk toward the training mean."""
+    relative, speech = levelled(spectrogram)
+    mean = (speech.sum(0) + _PRIOR_FRAMES * training_mean) / (len(speech) + _PRIOR_FRAMES)
+    return (relative - mean.astype(np.float32)) / _SPREAD
+
+
+@part("tdnn-layer")
+@dataclass(frozen=True, eq=False)
+class Layer:
+    taps: tuple[int, ...]  # the steps that it reads, relative to the one that it writes
+    weights: Floats  # (outputs, taps * inputs)
+    bias: Floats
+
+    @cached_property
+    def _matrix(self) -> Floats:
+        return np.ascontiguousarray(self.weights.T, np.float32)
+
+    def __call__(self, steps: Floats) -> Floats:
+        """Beyond the ends of `steps` it reads zeros."""
+        reach = max(map(abs, self.taps))
+        padded = np.pad(steps, ((reach, reach), (0, 0)))
+        spliced = np.hstack([padded[reach + tap :][: len(steps)] for tap in self.taps])
+        return spliced @ self._matrix + self.bias.astype(np.float32)
+
+    def is_sound(self, inputs: int) -> bool:
+        return (
+            self.bias.ndim == 1
+            and self.weights.shape == (len(self.bias), len(self.taps) * inputs)
+            and self.weights.size > 0
+            and max(map(abs, self.taps)) <= _FARTHEST_TAP
+        )
+
+
+def lookahead_frames(taps: Sequence[Sequence[int]]) -> int:
+    """The most frames after its own that an embedding depends on, given each layer's taps."""
+    return STRIDE * sum(max(0, *own) for own in taps) + STRIDE - 1
+
+
+@part("tdnn")
+@dataclass(frozen=True, eq=False)
+class TimeDelayNetwork:
+    columns: Ints  # of the features: the log powers of a filter bank
+    mean: Floats  # (channels,), over the levelled training speech
+    layers: tuple[Layer, ...]  # the input layer, the residual ones, and a linear bottleneck
+
+    @property
+    def dimension(self) -> int:
+        return len(self.layers[-1].bias) // STRIDE
+
+    @property
+    def parameters(self) -> int:
+        return sum(layer.weights.size + layer.bias.size for layer in self.layers)
+
+    @property
+    def lookahead(self) -> int:
+        return lookahead_frames([layer.taps for layer in self.layers])
+
+    def __call__(self, features: Floats) -> Floats:
+        """Embeddings (frames, dimension) for one utterance."""
+        if not len(features):
+            return np.zeros((0, self.dimension), np.float32)
+        return self.embed(normalized(features[:, self.columns], self.mean))
+
+    def embed(self, inputs: Floats) -> Floats:
+        """For normalised inputs. A long utterance is taken in blocks, each with its context."""
+        padded = np.pad(inputs, ((0, -len(inputs) % STRIDE), (0, 0)))
+        steps = padded.reshape(-1, STRIDE * inputs.shape[1])
+        context = sum(max(map(abs, layer.taps)) for layer in self.layers)
+        blocks = []
+        for start in range(0, len(steps), _BLOCK_STEPS):
+            before = min(start, context)
+            block = steps[start - before : start + _BLOCK_STEPS + context]
+            blocks.append(self._forward(block)[before:][:_BLOCK_STEPS])
+        return np.concatenate(blocks).reshape(-1, self.dimension)[: len(inputs)]
+
+    def _forward(self, steps: Floats) -> Floats:
+        first, *residual, bottleneck = self.layers
+        hidden = np.maximum(first(steps), 0)
+        for layer in residual:
+            hidden += np.maximum(layer(_unit_rms(hidden)), 0)
+        return bottleneck(_unit_rms(hidden))
+
+    def is_sound(self, columns: int) -> bool:
+        first, *residual, bottleneck = self.layers
+        width = len(first.bias)
+        return (
+            self.columns.shape == self.mean.shape == (len(self.columns),)
+            and bool(((self.columns >= 0) & (self.columns < columns)).all())
+            and first.is_sound(STRIDE * len(self.columns))
+            and all(layer.is_sound(width) and len(layer.bias) == width for layer in residual)
+            and bottleneck.is_sound(width)
+            and len(bottleneck.bias) % STRIDE == 0
+        )
+
+
+def _unit_rms(hidden: Floats) -> Floats:
+    mean_square = np.vecdot(hidden, hidden)[:, None] / hidden.shape[1]
+    return hidden / np.sqrt(mean_square + EPSILON)

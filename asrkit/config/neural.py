@@ -1,0 +1,63 @@
+"""Settings of a hybrid's network. Each default and its help stand here alone."""
+
+from typing import Annotated
+
+import msgspec
+
+from asrkit.config.fields import Section, about
+
+
+class Neural(Section, frozen=True):
+    """The time-delay neural network (TDNN) of the preset `hybrid`."""
+
+    enabled: Annotated[
+        bool,
+        about(
+            "After the mixtures, a network is trained on their alignments, and the two score the "
+            "states together. Its input is the last analysis of `frontend.also`."
+        ),
+    ] = False
+    width: Annotated[
+        Annotated[int, msgspec.Meta(ge=8, le=2048)] | None,
+        about("Each layer has this many units. By default the number follows the amount of data."),
+    ] = None
+    layers: Annotated[int, about("The network has this many residual layers.", ge=0, le=40)] = 8
+    lookahead_ms: Annotated[
+        float,
+        about(
+            "A frame's scores depend on at most this many milliseconds of the frames after it, "
+            "but always on two of them.",
+            ge=0,
+            le=3000,
+        ),
+    ] = 300.0
+    updates: Annotated[
+        Annotated[int, msgspec.Meta(ge=2, le=10**7)] | None,
+        about(
+            "Training takes this many steps of gradient descent, each on about a minute of "
+            "speech. By default the number follows the amount of data."
+        ),
+    ] = None
+    mmi: Annotated[
+        bool,
+        about(
+            "After the first quarter of the updates, sequence training by lattice-free maximum "
+            "mutual information (MMI) joins the cross-entropy."
+        ),
+    ] = True
+    noisy_share: Annotated[
+        float,
+        about(
+            "This share of the network's training speech gets noise, and perhaps a room, as "
+            "`augmentation` describes them.",
+            ge=0,
+            le=1,
+        ),
+    ] = 0.3
+    mixture_weight: Annotated[
+        Annotated[float, msgspec.Meta(ge=0, lt=1)] | None,
+        about(
+            "The mixtures have this share in each score, and the network has the rest. By default "
+            "it is tuned on held-out speakers."
+        ),
+    ] = None

@@ -1,0 +1,1 @@
+"""Training a hybrid. Only `layers`, `optimizer` and `fitting` import JAX."""

@@ -1,0 +1,77 @@
+"""Minibatches: random stretches of the utterances, distorted, masked and laid end to end."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from asrkit.acoustic.tdnn import STRIDE, normalized
+from asrkit.base.arrays import Floats, Ints
+from asrkit.training.neural.distortion import Distorter
+from asrkit.training.neural.targets import AlignedUtterance, Stretch
+
+ROWS = 32
+STEPS = 64  # of the network, in a row
+TOLERANCE = 2  # frames by which sequence training lets a state stray from its alignment
+
+_STRETCH_FRAMES = (200, 500)
+_WHOLE_WITHIN = 1.3  # an utterance up to so many times as long as the stretch is not cut
+_MASKED_BANDS = 2  # these four are SpecAugment's (Park et al., 2019)
+_WIDEST_BAND = 0.18  # of the channels
+_FRAMES_A_MASK = 200
+_LONGEST_MASK = 8
+
+
+class Batch(NamedTuple):
+    inputs: Floats  # (ROWS, STEPS, STRIDE * channels)
+    phase: int  # the frame of each step that is learnt; the output layer is too dear for all
+    nearby: Ints  # (ROWS, STEPS, 2 * TOLERANCE + 1): the densities of the frames around those
+
+    @property
+    def densities(self) -> Ints:
+        return self.nearby[..., TOLERANCE]
+
+
+class Batches:
+    """A batch depends only on the seed and its number, so that a resumed run gets the same."""
+
+    def __init__(
+        self, utterances: Sequence[AlignedUtterance], distort: Distorter, mean: Floats, seed: int
+    ) -> None:
+        self._utterances, self._distort, self._mean, self._seed = utterances, distort, mean, seed
+        # An utterance is drawn as often as it holds stretches, which makes all frames as likely.
+        stretches = [max(1, one.frames / np.mean(_STRETCH_FRAMES)) for one in utterances]
+        self._chances = np.cumsum(stretches) / np.sum(stretches)
+
+    def __getitem__(self, number: int) -> Batch:
+        rng = np.random.default_rng([self._seed, number])
+        wanted, frames, inputs, densities = ROWS * STEPS * STRIDE, 0, [], []
+        while frames < wanted:
+            stretch = self._distort(self._drawn(rng), rng)
+            inputs.append(_masked(normalized(stretch.spectrogram, self._mean), rng))
+            densities.append(stretch.densities)
+            frames += len(stretch.densities)
+        phase = number % STRIDE
+        around = np.arange(phase, wanted, STRIDE)[:, None] + np.arange(-TOLERANCE, TOLERANCE + 1)
+        return Batch(
+            np.concatenate(inputs)[:wanted].reshape(ROWS, STEPS, -1),
+            phase,
+            np.concatenate(densities).take(around, mode="clip").reshape(ROWS, STEPS, -1),
+        )
+
+    def _drawn(self, rng: np.random.Generator) -> Stretch:
+        utterance = self._utterances[int(np.searchsorted(self._chances[:-1], rng.random()))]
+        length = int(rng.integers(*_STRETCH_FRAMES))
+        if utterance.frames <= _WHOLE_WITHIN * length:
+            return utterance.read()
+        centre = int(rng.integers(utterance.frames))
+        return utterance.read(np.clip(centre - length // 2, 0, utterance.frames - length), length)
+
+
+def _masked(inputs: Floats, rng: np.random.Generator) -> Floats:
+    frames, channels = inputs.shape
+    for width in rng.integers(int(_WIDEST_BAND * channels) + 1, size=_MASKED_BANDS):
+        inputs[:, rng.integers(channels - width + 1) :][:, :width] = 0
+    for start in rng.integers(frames, size=rng.poisson(frames / _FRAMES_A_MASK)):
+        inputs[start : start + rng.integers(_LONGEST_MASK + 1)] = 0
+    return inputs

@@ -1,0 +1,93 @@
+"""A hybrid's features: those of the mixtures, and the filter bank that only the network sees."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from msgspec import structs
+
+from asrkit.acoustic.model import AcousticModel
+from asrkit.acoustic.normalizer import Normalizer
+from asrkit.acoustic.projection import Projection
+from asrkit.base.arrays import Floats, Ints
+from asrkit.base.errors import AsrkitError
+from asrkit.config.frontend import Frontend
+from asrkit.config.schema import Config
+from asrkit.corpus.stored import StoredFeatures
+from asrkit.frontend.pipeline import pipeline
+from asrkit.training.examples import Example
+
+_FEWEST_CHANNELS = 4
+
+
+@dataclass(frozen=True)
+class _SomeColumns:
+    stored: StoredFeatures
+    columns: Ints
+    frontend = None
+
+    def load(self) -> Floats:
+        return self.stored.load()[:, self.columns]
+
+
+class Columns:
+    """The mixtures are trained on a narrow front end, just as they would be without a network."""
+
+    def __init__(self, frontend: Frontend) -> None:
+        _check(frontend)
+        self._frontend, wide = frontend, pipeline(frontend)
+        analysis = np.array([wide.analysis_of(column) for column in range(len(wide.columns))])
+        self.network = np.flatnonzero(analysis == len(frontend.also))
+        self.mixtures = np.flatnonzero(analysis < len(frontend.also))
+        self._count = len(wide.columns)
+        if len(self.network) < _FEWEST_CHANNELS:
+            cause = f"the network needs {_FEWEST_CHANNELS} or more filters"
+            raise AsrkitError("frontend.also", cause, "Use more")
+
+    def narrow_config(self, config: Config) -> Config:
+        frontend = structs.replace(self._frontend, also=self._frontend.also[:-1])
+        return structs.replace(config, frontend=frontend)
+
+    def narrow_examples(self, examples: Sequence[Example]) -> list[Example]:
+        sums = np.concatenate([[0], 1 + self.mixtures])
+        return [
+            e._replace(features=_SomeColumns(e.features, self.mixtures), sums=e.sums[sums])
+            for e in examples
+        ]
+
+    def widened(self, model: AcousticModel) -> AcousticModel:
+        """The same recognizer on the whole front end, whose filter bank it leaves untouched."""
+        projection = model.projection or Projection(
+            np.arange(model.dimension), 0, np.eye(model.dimension)
+        )
+        return replace(
+            model,
+            config=structs.replace(model.config, frontend=self._frontend),
+            normalizer=self._wide_normalizer(model.normalizer),
+            projection=replace(projection, columns=self.mixtures[projection.columns]),
+        )
+
+    def _wide_normalizer(self, narrow: Normalizer) -> Normalizer:
+        """The energy and c0 keep their places, since static features come before the bank."""
+        mean, shifted = np.zeros(self._count), np.zeros(self._count, bool)
+        mean[self.mixtures], shifted[self.mixtures] = narrow.mean, narrow.shifted
+        return replace(narrow, mean=mean, shifted=shifted)
+
+
+def _check(frontend: Frontend) -> None:
+    """Noise is added to the bank's powers in training, so they must still be powers."""
+    where = "neural.enabled"
+    if frontend.external:
+        cause = "the network needs a filter bank of ours, and another tool made the features"
+        raise AsrkitError(where, cause, "Give the audio")
+    bank = frontend.also[-1] if frontend.also else None
+    if (
+        bank is None
+        or not (bank.output == "log-bank" and bank.power and bank.bank != "none")
+        or (bank.energy != "none" or bank.deltas or bank.rasta or bank.plugin)
+    ):
+        cause = "the last of frontend.also must be the network's input, a plain log power bank"
+        raise AsrkitError(where, cause, "Start from `-c hybrid`, and change its keys with --set")
+    if frontend.cmvn != "none" or frontend.keep:
+        key = "frontend.keep" if frontend.keep else "frontend.cmvn"
+        raise AsrkitError(key, "would also change the network's filter bank", "Leave it out")

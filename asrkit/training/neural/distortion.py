@@ -1,0 +1,122 @@
+"""Augmentation on the fly: other tempos, voices, channels, rooms and noises.
+
+They are made on the filter bank's powers, which costs a hundredth of making them on the audio.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from msgspec import structs
+
+from asrkit.base.arrays import Floats, Ints
+from asrkit.config.schema import Config
+from asrkit.corpus import noises
+from asrkit.frontend.levels import DB
+from asrkit.frontend.pipeline import pipeline
+from asrkit.training.neural.targets import AlignedUtterance, Stretch
+
+_TEMPO = 0.15  # the widest change, in log units like the next three
+_WARP = 0.06  # of all frequencies, as by the length of the vocal tract
+_LOCAL_WARP = 0.01
+_CHANNEL = 0.5
+_CHANNEL_COSINES = 6
+_ECHO_SCATTER = 0.4  # since echoes add in amplitude, their power only has the envelope as its mean
+_CLIPS = 200  # of noise, and of rooms
+_NOISE_S = 3
+_BABBLE_VOICES = (3, 7)
+_BABBLE_EASING_DB = 8  # other voices mask far more than noise of the same power
+_SPEECH_RANGE = 10 ** (25 / 10)  # as `corruption.speech_power`
+
+
+class Distorter:
+    def __init__(self, config: Config, columns: Ints, talkers: Sequence[AlignedUtterance]) -> None:
+        """`columns` of the features are the filter bank. `talkers` make the babble."""
+        self._settings, self._noisy_share = config.augmentation, config.neural.noisy_share
+        self._talkers = talkers
+        frontend = pipeline(structs.replace(config.frontend, subtraction="none", trim=False))
+        analyzer, rate = frontend.analyzers[-1], frontend.rate
+        assert analyzer.bank is not None
+        self._hz = analyzer.bank.centres_hz
+        # Undoes the pre-emphasis, so that a signal-to-noise ratio is that of the audio.
+        response = 1 - analyzer.config.preemphasis * np.exp(2j * np.pi * self._hz / rate)
+        self._loudness = (1 / (abs(response) ** 2 + 0.01)).astype(np.float32)
+        orders = np.arange(1, _CHANNEL_COSINES + 1)
+        places = (np.arange(len(columns)) + 0.5) / len(columns)
+        self._cosines = np.cos(np.pi * np.outer(places, orders)) / np.sqrt(orders)
+
+        rng = np.random.default_rng(config.training.seed)
+        self._noises: list[Floats | None] = []  # powers; None stands for babble
+        for kind in _repeated(self._settings.noises):
+            if kind == "babble":
+                self._noises.append(None)
+                continue
+            samples = noises.noise(kind, _NOISE_S * rate, rate, rng, ()).astype(np.float32)
+            self._noises.append(np.exp(frontend(samples)[:, columns]))
+        self._rooms = [
+            _envelope(noises.room_response(kind, rate, rng), frontend.step)
+            for kind in _repeated(self._settings.rooms)
+        ]
+
+    def __call__(self, stretch: Stretch, rng: np.random.Generator) -> Stretch:
+        last = len(stretch.densities) - 1
+        frames = np.arange(rng.random(), last, np.exp(rng.uniform(-_TEMPO, _TEMPO)))
+        frames = frames.round().astype(np.int64)
+        spectrogram = self._warped(stretch.spectrogram[frames], rng)
+        spectrogram += self._cosines @ rng.normal(0, _CHANNEL, _CHANNEL_COSINES)
+        if rng.random() < self._noisy_share:
+            powers = np.exp(spectrogram - spectrogram.max())
+            if self._rooms and rng.random() < self._settings.room_share:
+                powers = self._reverberated(powers, rng)
+            if self._noises:
+                powers = self._noisy(powers, rng)
+            spectrogram = np.log(powers + 1e-20, dtype=np.float32)
+        return Stretch(spectrogram, stretch.densities[frames])
+
+    def _warped(self, spectrogram: Floats, rng: np.random.Generator) -> Floats:
+        channels = np.arange(len(self._hz))
+        knots = np.linspace(0, channels[-1], 5)
+        bends = np.interp(channels, knots, rng.normal(0, _LOCAL_WARP, len(knots)))
+        source = np.interp(
+            self._hz * np.exp(rng.uniform(-_WARP, _WARP) + bends), self._hz, channels
+        )
+        below = np.minimum(source.astype(np.int64), channels[-1] - 1)
+        share = (source - below).astype(np.float32)
+        return spectrogram[:, below] * (1 - share) + spectrogram[:, below + 1] * share
+
+    def _reverberated(self, powers: Floats, rng: np.random.Generator) -> Floats:
+        envelope = self._rooms[rng.integers(len(self._rooms))]
+        echoes = np.column_stack([np.convolve(channel, envelope) for channel in powers.T])
+        return powers + echoes[: len(powers)] * rng.lognormal(0, _ECHO_SCATTER, powers.shape)
+
+    def _noisy(self, powers: Floats, rng: np.random.Generator) -> Floats:
+        lowest, highest = self._settings.lowest_snr_db, self._settings.highest_snr_db
+        clip = self._noises[rng.integers(len(self._noises))]
+        if clip is None:
+            lowest = min(lowest + _BABBLE_EASING_DB, highest)
+            voices = rng.integers(*_BABBLE_VOICES)
+            noise = np.sum([self._voice(len(powers), rng) for _ in range(voices)], 0)
+        else:
+            noise = _excerpt(clip, len(powers), rng)
+        loudness = powers @ self._loudness
+        speech_power = loudness[loudness >= loudness.max() / _SPEECH_RANGE].mean()
+        noise_power = speech_power / np.exp(rng.uniform(lowest, highest) / DB)
+        return powers + noise * (noise_power / (noise @ self._loudness).mean())
+
+    def _voice(self, frames: int, rng: np.random.Generator) -> Floats:
+        talker = self._talkers[int(rng.integers(len(self._talkers)))]
+        start = int(rng.integers(max(1, talker.frames - frames)))
+        return _excerpt(np.exp(talker.read(start, frames).spectrogram), frames, rng)
+
+
+def _repeated(kinds: Sequence[str]) -> list[str]:
+    return list(kinds) * -(-_CLIPS // max(len(kinds), 1))
+
+
+def _excerpt(powers: Floats, frames: int, rng: np.random.Generator) -> Floats:
+    return powers.take(rng.integers(len(powers)) + np.arange(frames), 0, mode="wrap")
+
+
+def _envelope(response: Floats, step: int) -> Floats:
+    """The power that arrives in each later frame, beside 1 for the direct sound."""
+    energies = np.add.reduceat(np.square(response, dtype=np.float64), range(0, len(response), step))
+    return np.concatenate([[0], energies[1:] / energies[0]])

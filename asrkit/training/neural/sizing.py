@@ -1,0 +1,41 @@
+"""The network's shape and the length of its training, which follow the amount of speech."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from asrkit.acoustic.tdnn import STRIDE
+from asrkit.config.neural import Neural
+
+_USUAL_FRAMES = 250_000  # about 40 minutes, which get the next two
+_USUAL_WIDTH = 160
+_USUAL_UPDATES = 3_000
+_WIDTHS = (64, 512)
+_FEWEST_UPDATES = 300
+_DILATIONS = (1, 1, 1, 2, 2, 2, 1, 2, 3)  # from the input layer on, and then again
+
+
+class Shape(NamedTuple):
+    taps: tuple[tuple[int, ...], ...]  # of each layer of the `TimeDelayNetwork`
+    width: int
+    embedding: int
+
+
+def shape_for(config: Neural, frames: int, step_s: float) -> Shape:
+    """Each layer looks ahead while the look-ahead lasts, and the later ones only look back."""
+    supported = _USUAL_WIDTH * (frames / _USUAL_FRAMES) ** 0.25
+    width = config.width or int(np.clip(32 * round(supported / 32), *_WIDTHS))
+    lookahead = int(config.lookahead_ms / 1000 / step_s + 1e-6)
+    steps_left, taps = max(0, (lookahead + 1) // STRIDE - 1), []
+    for layer in range(config.layers + 1):
+        dilation = _DILATIONS[layer % len(_DILATIONS)]
+        ahead = min(dilation, steps_left)
+        steps_left -= ahead
+        taps.append((ahead - 2 * dilation, ahead - dilation, ahead))
+    # With the constant that carries the output's bias, the embedding fills whole vectors.
+    return Shape((*taps, (0,)), width, 16 * -(-width // 32) - 1)
+
+
+def updates_for(config: Neural, frames: int) -> int:
+    supported = _USUAL_UPDATES * (frames / _USUAL_FRAMES) ** 0.5
+    return config.updates or max(_FEWEST_UPDATES, int(round(supported, -2)))

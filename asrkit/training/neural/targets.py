@@ -1,0 +1,95 @@
+"""What the network learns from: each frame's spectrum, and the density that it is aligned with."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from asrkit.acoustic.model import AcousticModel
+from asrkit.acoustic.tdnn import STRIDE, levelled
+from asrkit.base.arrays import Floats, Ints
+from asrkit.search.aligner import unit_spans
+from asrkit.training.alignments import aligned
+from asrkit.training.shards import Shard, TrainingSet
+
+_UNALIGNED = -1
+_LEAST_PRIOR = 0.05  # of the mean, or dividing by it would favour densities that were never seen
+
+
+class Stretch(NamedTuple):
+    spectrogram: Floats  # (frames, channels), in log powers
+    densities: Ints  # (frames,)
+
+
+@dataclass(frozen=True)
+class AlignedUtterance:
+    """It stays on disk, so that memory does not grow with the corpus."""
+
+    path: Path
+    start: int
+    frames: int
+
+    def read(self, start: int = 0, frames: int | None = None) -> Stretch:
+        rows = np.load(self.path, mmap_mode="r")[self.start : self.start + self.frames]
+        rows = np.array(rows[start:][:frames])
+        return Stretch(rows[:, :-1], rows[:, -1].astype(np.int32))
+
+
+def aligned_utterances(
+    model: AcousticModel, features: TrainingSet, observations: TrainingSet, columns: Ints
+) -> list[AlignedUtterance]:
+    """`observations` are `features` as the model sees them. The network gets their `columns`."""
+    sources = {
+        seen.path: shard for seen, shard in zip(observations.shards, features.shards, strict=True)
+    }
+    labelled = observations.mapped(_labelled, (model, sources, columns))
+    return [
+        AlignedUtterance(shard.path, item.start, len(rows))
+        for shard in labelled.shards
+        for item, rows in shard.utterances()
+        if len(rows) > 1 and rows[0, -1] != _UNALIGNED
+    ]
+
+
+def _labelled(job: tuple[AcousticModel, dict[Path, Shard], Ints], shard: Shard) -> list[Floats]:
+    model, sources, columns = job
+    labelled = []
+    for (item, values), (_, features) in zip(
+        shard.utterances(), sources[shard.path].utterances(), strict=True
+    ):
+        recognizer, path = aligned(model, item, values)
+        densities = np.full(len(values), _UNALIGNED)
+        if path is not None:
+            units = unit_spans(recognizer.graph, model, path, values)
+            densities = np.concatenate([unit.densities for unit in units])
+        labelled.append(np.column_stack([features[:, columns], densities]))
+    return labelled
+
+
+class TargetStatistics(NamedTuple):
+    mean: Floats  # (channels,), of the levelled speech
+    priors: Floats  # (densities,)
+    successions: sparse.csr_array  # how often one density comes a step of the network after another
+
+    @classmethod
+    def of(cls, utterances: Sequence[AlignedUtterance], densities: int) -> "TargetStatistics":
+        total, frames, counts = np.zeros(1), 0, np.zeros(densities)
+        successions = sparse.csr_array((densities, densities))
+        for group in _groups(utterances):
+            speech = np.concatenate([levelled(one.spectrogram)[1] for one in group])
+            total, frames = total + speech.sum(0, np.float64), frames + len(speech)
+            counts += np.bincount(np.concatenate([s.densities for s in group]), None, densities)
+            before = np.concatenate([one.densities[:-STRIDE] for one in group])
+            after = np.concatenate([one.densities[STRIDE:] for one in group])
+            pairs = (np.ones(len(before)), (before, after))
+            successions += sparse.csr_array(pairs, shape=successions.shape)
+        counts = np.maximum(counts, _LEAST_PRIOR * counts.mean())
+        return cls(total / frames, (counts / counts.sum()).astype(np.float32), successions)
+
+
+def _groups(utterances: Sequence[AlignedUtterance], size: int = 64) -> Iterator[list[Stretch]]:
+    for start in range(0, len(utterances), size):
+        yield [utterance.read() for utterance in utterances[start : start + size]]
