@@ -12,6 +12,7 @@ from asrkit.training.neural.targets import AlignedUtterance, Stretch
 
 ROWS = 32
 STEPS = 64  # of the network, in a row
+BATCH_FRAMES = ROWS * STEPS * STRIDE
 TOLERANCE = 2  # frames by which sequence training lets a state stray from its alignment
 
 _STRETCH_FRAMES = (200, 500)
@@ -45,10 +46,11 @@ class Batches:
 
     def __getitem__(self, number: int) -> Batch:
         rng = np.random.default_rng([self._seed, number])
-        wanted, frames, inputs, densities = ROWS * STEPS * STRIDE, 0, [], []
+        wanted, frames, inputs, densities = BATCH_FRAMES, 0, [], []
         while frames < wanted:
             stretch = self._distort(self._drawn(rng), rng)
-            inputs.append(_masked(normalized(stretch.spectrogram, self._mean), rng))
+            spectrogram = normalized(stretch.spectrogram, self._mean)
+            inputs.append(_masked(spectrogram, self._distort.strength, rng))
             densities.append(stretch.densities)
             frames += len(stretch.densities)
         phase = number % STRIDE
@@ -68,10 +70,10 @@ class Batches:
         return utterance.read(np.clip(centre - length // 2, 0, utterance.frames - length), length)
 
 
-def _masked(inputs: Floats, rng: np.random.Generator) -> Floats:
+def _masked(inputs: Floats, strength: float, rng: np.random.Generator) -> Floats:
     frames, channels = inputs.shape
     for width in rng.integers(int(_WIDEST_BAND * channels) + 1, size=_MASKED_BANDS):
         inputs[:, rng.integers(channels - width + 1) :][:, :width] = 0
-    for start in rng.integers(frames, size=rng.poisson(frames / _FRAMES_A_MASK)):
+    for start in rng.integers(frames, size=rng.poisson(strength * frames / _FRAMES_A_MASK)):
         inputs[start : start + rng.integers(_LONGEST_MASK + 1)] = 0
     return inputs

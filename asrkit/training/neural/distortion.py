@@ -15,7 +15,7 @@ from asrkit.frontend.levels import DB
 from asrkit.frontend.pipeline import pipeline
 from asrkit.training.neural.targets import AlignedUtterance, Stretch
 
-_TEMPO = 0.15  # the widest change, in log units like the next three
+_TEMPO = 0.15  # the widest change at a strength of 1, in log units like the next three
 _WARP = 0.06  # of all frequencies, as by the length of the vocal tract
 _LOCAL_WARP = 0.01
 _CHANNEL = 0.5
@@ -29,8 +29,14 @@ _SPEECH_RANGE = 10 ** (25 / 10)  # as `corruption.speech_power`
 
 
 class Distorter:
-    def __init__(self, config: Config, columns: Ints, talkers: Sequence[AlignedUtterance]) -> None:
-        """`columns` of the features are the filter bank. `talkers` make the babble."""
+    def __init__(
+        self, config: Config, columns: Ints, talkers: Sequence[AlignedUtterance], strength: float
+    ) -> None:
+        """`columns` of the features are the filter bank. `talkers` make the babble.
+
+        `strength` multiplies the changes of tempo, voice and channel.
+        """
+        self.strength = strength
         self._settings, self._noisy_share = config.augmentation, config.neural.noisy_share
         self._talkers = talkers
         frontend = pipeline(structs.replace(config.frontend, subtraction="none", trim=False))
@@ -59,10 +65,10 @@ class Distorter:
 
     def __call__(self, stretch: Stretch, rng: np.random.Generator) -> Stretch:
         last = len(stretch.densities) - 1
-        frames = np.arange(rng.random(), last, np.exp(rng.uniform(-_TEMPO, _TEMPO)))
-        frames = frames.round().astype(np.int64)
+        tempo = np.exp(self.strength * rng.uniform(-_TEMPO, _TEMPO))
+        frames = np.arange(rng.random(), last, tempo).round().astype(np.int64)
         spectrogram = self._warped(stretch.spectrogram[frames], rng)
-        spectrogram += self._cosines @ rng.normal(0, _CHANNEL, _CHANNEL_COSINES)
+        spectrogram += self._cosines @ rng.normal(0, self.strength * _CHANNEL, _CHANNEL_COSINES)
         if rng.random() < self._noisy_share:
             powers = np.exp(spectrogram - spectrogram.max())
             if self._rooms and rng.random() < self._settings.room_share:
@@ -76,9 +82,8 @@ class Distorter:
         channels = np.arange(len(self._hz))
         knots = np.linspace(0, channels[-1], 5)
         bends = np.interp(channels, knots, rng.normal(0, _LOCAL_WARP, len(knots)))
-        source = np.interp(
-            self._hz * np.exp(rng.uniform(-_WARP, _WARP) + bends), self._hz, channels
-        )
+        warps = self.strength * (rng.uniform(-_WARP, _WARP) + bends)
+        source = np.interp(self._hz * np.exp(warps), self._hz, channels)
         below = np.minimum(source.astype(np.int64), channels[-1] - 1)
         share = (source - below).astype(np.float32)
         return spectrogram[:, below] * (1 - share) + spectrogram[:, below + 1] * share

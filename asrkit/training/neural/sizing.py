@@ -6,12 +6,14 @@ import numpy as np
 
 from asrkit.acoustic.tdnn import STRIDE
 from asrkit.config.neural import Neural
+from asrkit.training.neural.batches import BATCH_FRAMES
 
 _USUAL_FRAMES = 250_000  # about 40 minutes, which get the next two
 _USUAL_WIDTH = 160
 _USUAL_UPDATES = 3_000
 _WIDTHS = (64, 512)
 _FEWEST_UPDATES = 300
+_GENTLE_PASSES = 30
 _DILATIONS = (1, 1, 1, 2, 2, 2, 1, 2, 3)  # from the input layer on, and then again
 
 
@@ -39,3 +41,9 @@ def shape_for(config: Neural, frames: int, step_s: float) -> Shape:
 def updates_for(config: Neural, frames: int) -> int:
     supported = _USUAL_UPDATES * (frames / _USUAL_FRAMES) ** 0.5
     return config.updates or max(_FEWEST_UPDATES, int(round(supported, -2)))
+
+
+def distortion_strength(updates: int, frames: int) -> float:
+    """Speech that is gone through many times is distorted more, or it would be learnt by heart."""
+    passes = updates * BATCH_FRAMES / frames
+    return float(np.clip(np.sqrt(passes / _GENTLE_PASSES), 1, 2))
