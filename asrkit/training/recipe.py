@@ -75,7 +75,7 @@ class Recipe:
         both_views = config.normalization.both_views and all(len(e.words) <= 1 for e in examples)
         trainer = Trainer(TrainingSet.of(examples, normalizer, both_views, self.workspace), title)
         if validation:
-            trainer.accuracy = _Validation(validation, self.workspace)
+            trainer.accuracy = Validation(validation, self.workspace)
         if self.initial:
             model = self._continued(trainer, replace(self.initial, config=config))
         else:
@@ -109,7 +109,7 @@ class Recipe:
         )
 
 
-class _Validation:
+class Validation:
     """The accuracy on some examples, which are prepared once for each feature space."""
 
     def __init__(self, examples: Sequence[Example], workspace: Workspace) -> None:

@@ -17,7 +17,7 @@ from asrkit.acoustic.normalizer import Normalizer
 from asrkit.acoustic.phone_set import SPOKEN_NOISE
 from asrkit.acoustic.tdnn import Layer, TimeDelayNetwork
 from asrkit.acoustic.vocabulary import with_words
-from asrkit.base.errors import AsrkitError, Problem, warn
+from asrkit.base.errors import AsrkitError, Problem, log, warn
 from asrkit.config.schema import Config
 from asrkit.frontend.pipeline import pipeline
 from asrkit.training import penalty, rehearsal
@@ -28,7 +28,7 @@ from asrkit.training.neural.columns import Columns
 from asrkit.training.neural.distortion import Distorter
 from asrkit.training.neural.targets import AlignedUtterance, TargetStatistics, aligned_utterances
 from asrkit.training.observing import observed
-from asrkit.training.recipe import Recipe
+from asrkit.training.recipe import Recipe, Validation
 from asrkit.training.shards import TrainingSet
 from asrkit.training.trainer import Trainer
 
@@ -91,7 +91,11 @@ class HybridRecipe:
             warn(Problem("neural.mixture_weight", cause, "Record more speech, or set it lower"))
             return model
         hybrid = self._with_network(model, fit(targets, fitting.updates), statistics)
-        return _as_chosen(hybrid, choice, fitting.updates)
+        hybrid = _as_chosen(hybrid, choice, fitting.updates)
+        if self._recipe.validation:
+            accuracy = Validation(self._recipe.validation, self._workspace)(hybrid)
+            log.info("With the network: held-out accuracy %.2f%%", accuracy)
+        return hybrid
 
     def _mixtures(self, examples: Sequence[Example]) -> AcousticModel:
         config = self._columns.narrow_config(self._recipe.config)
@@ -120,7 +124,7 @@ class HybridRecipe:
             model.gaussians,
             TimeDelayNetwork(self._columns.network, statistics.mean, tuple(layers[:-1])),
             layers[-1],
-            _PRIOR_SCALE * np.log(statistics.priors),
+            _PRIOR_SCALE * np.log(statistics.priors, dtype=np.float64),
             tuning.USUAL_WEIGHT,
             _NETWORK_SCALE,
             tuning.mixture_range(tuning.USUAL_WEIGHT),
