@@ -1,13 +1,17 @@
 """Giving a sub-word model more words."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
 
 from asrkit.acoustic.model import AcousticModel
 from asrkit.acoustic.phone_set import SPOKEN_NOISE
 from asrkit.acoustic.topology import Topology
+from asrkit.base.errors import warn
 from asrkit.language.dictionary import Dictionary
-from asrkit.language.spelling import normalized
+from asrkit.language.g2p.guessing import guess_warning, guessed
+from asrkit.language.g2p.letters import spelt_out
+from asrkit.language.spelling import normalized, respeller, stripped
 
 
 def with_words(model: AcousticModel, dictionary: Dictionary) -> AcousticModel:
@@ -45,6 +49,39 @@ def from_reserve(model: AcousticModel, spellings: Iterable[str]) -> AcousticMode
         if normalized(word) in wanted and word not in model.lexicon.words:
             found.setdefault(word, []).append(tuple(phones.split()))
     return with_words(model, model.phones.covered(found))
+
+
+def with_guesses(
+    model: AcousticModel, spellings: Iterable[str]
+) -> tuple[AcousticModel, Dictionary]:
+    """The model with the words that it lacks, as far as their spelling tells, and those words.
+
+    Spelling-to-sound is learnt from the model's own lexicon, so the model needs nothing more.
+    """
+    if model.phones is None or not model.config.model.guess_pronunciations:
+        return model, {}
+    respell = respeller(model.lexicon.words)
+    missing = [word for word in map(respell, spellings) if word and word not in model.lexicon.words]
+    missing = list({normalized(word): stripped(word) for word in missing}.values())
+    if not missing:
+        return model, {}
+    is_spelt = model.config.model.units == "letters"
+    guesses = model.phones.covered(
+        spelt_out(missing) if is_spelt else guessed(missing, _dictionary(model))
+    )
+    if guesses and not is_spelt:
+        warn(guess_warning("the model", guesses))
+    return with_words(model, guesses), {} if is_spelt else guesses
+
+
+def _dictionary(model: AcousticModel) -> Dictionary:
+    names = model.topology.names
+    dictionary: dict[str, list[tuple[str, ...]]] = defaultdict(list)
+    for word, ways in model.lexicon.words.items():
+        dictionary[word] += [tuple(names[unit] for unit in units) for units in ways]
+    for word, *phones in map(str.split, filter(None, model.reserve.split("\n"))):
+        dictionary[word].append(tuple(phones))
+    return {word: ways for word, ways in dictionary.items() if ways != [(SPOKEN_NOISE,)]}
 
 
 def without_spoken_noise(model: AcousticModel) -> AcousticModel:

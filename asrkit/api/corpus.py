@@ -1,6 +1,7 @@
 """`read_corpus`."""
 
 import os
+from collections.abc import Sequence
 
 from asrkit.base.files import PathLike
 from asrkit.corpus.utterance import Utterance
@@ -14,10 +15,14 @@ def read_corpus(
     channel: int | None = None,
     raw_rate: int | None = None,
     audio_root: PathLike | None = None,
+    tiers: Sequence[str] = (),
 ) -> list[Utterance]:
     """The utterances in manifests, folders, lists, transcripts or audio files. Reads no audio.
 
-    `audio_root` is the folder to which the files that a list names have moved.
+    `audio_root` is the folder to which the files that a list names have moved. Timed labels cut
+    their recording into segments, and `tiers` names those of a TextGrid or ELAN file to take.
     """
     root = None if audio_root is None else os.fspath(audio_root)
-    return read_data(paths, Reading(pattern, encoding, channel, raw_rate, audio_root=root))
+    names = (tiers,) if isinstance(tiers, str) else tuple(tiers)
+    reading = Reading(pattern, encoding, channel, raw_rate, audio_root=root, tiers=names)
+    return read_data(paths, reading)

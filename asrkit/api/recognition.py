@@ -1,6 +1,5 @@
 """`recognize` and `align`."""
 
-from asrkit.acoustic.vocabulary import from_reserve
 from asrkit.api.model import Model, parts_of
 from asrkit.base.errors import AsrkitError
 from asrkit.base.files import PathLike
@@ -93,15 +92,20 @@ def align(
     *,
     lexicon: PathLike | None = None,
     filler: bool = False,
+    strict: bool = False,
     sample_rate: int | None = None,
     encoding: str | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
 ) -> list[Result]:
-    """The times of the words and states of each utterance's own transcript.
+    """The times of the words, phones and states of each utterance's own transcript.
 
-    `lexicon` adds words to a model of phones. With `filler`, a word that the model still lacks is
-    aligned as any sound, where otherwise its utterance would fail.
+    Words that the recording lacks, and speech that the transcript lacks, are marked. `lexicon`
+    adds words to a model of phones, which guesses any others from their spelling. A word that is
+    still unknown is aligned as any sound.
+
+    With `strict`, every word is forced into the recording. An unknown word then fails its
+    utterance, as it does where no word is known, unless `filler` is given.
     """
     utterances = with_sound(as_utterances(data, sample_rate), scheduler)
     parts = fitted_to(parts_of(model), utterances)
@@ -109,5 +113,5 @@ def align(
     if lexicon is not None:
         parts = with_lexicon(parts, lexicon, encoding)[0]
     words = {word for utterance in utterances for word in utterance.words}
-    task = Alignment.of(from_reserve(parts, words), words, filler)
+    task = Alignment.of(parts, sorted(words), filler, strict)
     return decode_all(task, utterances, jobs, scheduler, by_speaker=True)

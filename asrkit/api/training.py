@@ -21,6 +21,7 @@ from asrkit.training.personal import personalized
 from asrkit.training.plan import plan_afresh, plan_from
 from asrkit.training.recipe import Recipe
 from asrkit.training.shards import TrainingSet
+from asrkit.training.takes.clips import as_clips
 from asrkit.training.vocabulary import with_whole_lexicon
 from asrkit.training.workspace import Workspace, journal_folder, work_folder
 
@@ -71,8 +72,9 @@ def train(
         with work_folder(output) as folder, open_workers(jobs, scheduler) as workers:
             checker = plan.checker(folder, workers)
             checker.check_augmentation(plan.utterances)
-            examples = checker.for_training(plan.utterances, dictionary, plan.initial)
-            examples += checker.corrupted_copies(examples)
+            clips, backgrounds = as_clips(plan, checker)
+            examples = checker.for_training(clips, dictionary, plan.initial)
+            examples += checker.corrupted_copies(examples, backgrounds)
             validation = checker.for_testing(plan.matched(held_out))
             inputs = (plan.config, dictionary, plan.initial, len(validation))
             workspace = Workspace(journal_folder(folder, examples + validation, inputs), workers)
@@ -81,6 +83,8 @@ def train(
             )
             is_hybrid = plan.config.neural.enabled
             parts = (HybridRecipe(recipe, jobs) if is_hybrid else recipe).train(examples)
+            if parts.isolated and all(len(utterance.words) > 1 for utterance in plan.utterances):
+                parts = replace(parts, isolated=False)  # its takes came apart into single words
             checker.report_unaligned(examples, parts)
             plan.report_shortfalls(parts)
             if rate_is_open and all(f and not f.frontend for f in map(stored_features, utterances)):

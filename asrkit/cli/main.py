@@ -17,7 +17,7 @@ SECTIONS = {  # of --help
     "The main job": ("extract", "train", "recognize", "score"),
     "Using a model": ("listen", "align", "adapt", "add-words", "info"),
     "Language models": ("lm", "tune"),
-    "Preparing data": ("check", "segment", "corrupt"),
+    "Preparing data": ("check", "segment", "split", "corrupt"),
     "Experiments": ("compare", "rank", "plot"),
     "Other tools and chips": ("import", "export", "budget"),
 }

@@ -3,19 +3,16 @@
 import functools
 import os
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
 from click.core import ParameterSource
 
 from asrkit.base.errors import AsrkitError, Problem, warn
-from asrkit.base.files import check_folder, check_writable, write_text
-from asrkit.formats.praat import textgrid
 
 if TYPE_CHECKING:
     from asrkit.config.schema import Config
-    from asrkit.search.results import Result
 
 Command = Callable[..., Any]
 
@@ -137,6 +134,11 @@ def results_output(command: Command) -> Command:
             type=formats,
             help="Form of the results, or else by the suffix of -o; textgrid writes a folder.",
         ),
+        click.option(
+            "--by-recording/--by-segment",
+            default=None,
+            help="Put segments on their recording's time line; by default those of timed labels.",
+        ),
     )
 
 
@@ -189,26 +191,3 @@ def warn_of_suffix(output: str | None, format: str, remedy: str) -> None:
     if suffix and suffix[1] != format:
         cause = f"is written as {format}, whatever its suffix suggests"
         warn(Problem(str(output), cause, remedy))
-
-
-def check_results_path(output: str | None, format: str | None, ids: Iterable[str] = ()) -> None:
-    """Before the work. Given the utterances' `ids`, it also checks each one's TextGrid."""
-    if format != "textgrid":
-        if output and output != "-":
-            check_writable(output)
-    elif output and output != "-":
-        check_folder(output)
-        textgrid.check_replaceable(textgrid.textgrid_paths(ids, output))
-    else:
-        raise AsrkitError("--format textgrid", "writes one file an utterance", "Give -o FOLDER")
-
-
-def write_results(results: "Sequence[Result]", output: str | None, format: str) -> None:
-    from asrkit.formats import hypotheses
-
-    if format == "textgrid":
-        textgrid.write_textgrids(results, str(output))
-    elif output and output != "-":
-        write_text(output, hypotheses.WRITERS[format](results))
-    else:
-        click.echo(hypotheses.WRITERS[format](results), nl=False)

@@ -21,7 +21,7 @@ def reading_options(command: Command) -> Command:
     def gathered(**arguments: Any) -> Any:
         from asrkit.layouts.reading import Reading
 
-        names = ("pattern", "encoding", "channel", "raw_rate", "audio_root")
+        names = ("pattern", "encoding", "channel", "raw_rate", "audio_root", "tiers")
         reading = Reading(**{name: arguments.pop(name) for name in names})
         if arguments.get("validate") or arguments.get("tests"):  # they share these options
             reading = reading._replace(if_unused="warn")
@@ -47,6 +47,13 @@ def reading_options(command: Command) -> Command:
             type=click.Path(readable=False),
             metavar="FOLDER",
             help="Where the files that a list names are now.",
+        ),
+        click.option(
+            "--tier",
+            "tiers",
+            metavar="NAME",
+            multiple=True,
+            help="The tier of TextGrids or ELAN files that has the words; repeatable.",
         ),
     )
 

@@ -3,6 +3,7 @@ from typing import Any
 import click
 
 from asrkit.cli import options
+from asrkit.cli.destination import Destination
 from asrkit.cli.reading import read, reading_options
 
 
@@ -31,6 +32,7 @@ def command(
     data: list[str],
     output: str | None,
     format: str | None,
+    by_recording: bool | None,
     settings: list[str],
     reading: Any,
     **rest: Any,
@@ -46,11 +48,14 @@ def command(
     format = options.results_format(output, format, "json" if rest["nbest"] > 1 else "trn")
     if rest["nbest"] > 1 and format != "json":
         raise click.UsageError("--nbest needs --format json.")
+    if rest["nbest"] > 1:
+        options.refuse_given("--by-recording", reason="with --nbest, which ranks each segment")
+        by_recording = False
     utterances = read(data, reading, "test")
-    options.check_results_path(output, format, (utterance.id for utterance in utterances))
+    destination = Destination(output, format, utterances, by_recording)
     rest |= {
         "settings": options.parsed(settings),
         "confidence": format in ("json", "ctm"),
         "encoding": reading.encoding,
     }
-    options.write_results(recognize(model, utterances, **rest), output, format)
+    destination.write(recognize(model, utterances, **rest))

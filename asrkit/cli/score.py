@@ -1,3 +1,4 @@
+import json
 from typing import Any
 
 import click
@@ -6,6 +7,11 @@ from asrkit.base.errors import AsrkitError
 from asrkit.base.files import write_text
 from asrkit.cli import options
 from asrkit.cli.reading import read, reading_options
+
+_FOR_WORD_COUNTS = (
+    "--html --csv --aligned --by --confusions --matrix --against --alignment --case-sensitive "
+    "--ignore --map --characters --optional-words --ids"
+)
 
 
 @click.command("score")
@@ -42,6 +48,11 @@ from asrkit.cli.reading import read, reading_options
     show_default=True,
     help="Whose costs and ties.",
 )
+@click.option(
+    "--boundaries",
+    is_flag=True,
+    help="Compare the words' times instead. Each side is a CTM or timed labels.",
+)
 @click.option("--case-sensitive", is_flag=True, help="Do not fold case.")
 @click.option("--ignore", metavar="WORD", multiple=True, help="Leave a word out; repeatable.")
 @click.option("--map", "maps", metavar="OLD=NEW", multiple=True, help="Rewrite a word; repeatable.")
@@ -68,6 +79,7 @@ def command(
     sets: list[str],
     against: str | None,
     maps: list[str],
+    boundaries: bool,
     reading: Any,
     **rules: Any,
 ) -> None:
@@ -77,6 +89,9 @@ def command(
     Example:
       asrkit score test.tsv test.trn --by word --html errors.html
     """
+    if boundaries:
+        click.echo(_boundary_report(ref, hyp, reading, as_json))
+        return
     from asrkit import score
     from asrkit.layouts.reading import read_data
     from asrkit.report.score_report import ScoreReport, known_columns
@@ -84,7 +99,7 @@ def command(
     rules["mapping"] = dict(map(_rewrite, maps))
     references = read([ref], reading, "test")
     columns = known_columns(by, references, ref)
-    reading = reading._replace(audio_root=None, if_unused="allow")  # they describe REF
+    reading = reading._replace(audio_root=None, tiers=(), if_unused="allow")  # they describe REF
     result = score(references, read_data([hyp], reading), **rules)
     rival = (
         (against, score(references, read_data([against], reading), **rules)) if against else None
@@ -95,6 +110,19 @@ def command(
     if html:
         write_text(html, report.html(f"{hyp} against {ref}", references))
     click.echo(report.json() if as_json else report.text())
+
+
+def _boundary_report(ref: str, hyp: str, reading: Any, as_json: bool) -> str:
+    from asrkit.formats.word_times import compare_boundaries
+    from asrkit.report.tables import Table
+
+    options.refuse_given(*_FOR_WORD_COUNTS.split(), reason="with --boundaries")
+    reading = reading._replace(labels="words")
+    references = read([ref], reading, "test")
+    hypotheses = read([hyp], reading._replace(audio_root=None, if_unused="allow"))
+    record = compare_boundaries(references, hypotheses, (ref, hyp)).record()
+    rows = [[name.replace("_", " "), value] for name, value in record.items()]
+    return json.dumps(record, indent=1) if as_json else Table(("boundaries", ""), rows).text()
 
 
 def _rewrite(rule: str) -> tuple[str, str]:

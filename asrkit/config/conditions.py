@@ -65,13 +65,13 @@ _FRONTEND = [Condition("frontend.", *row) for row in (
 )]
 
 _ENDPOINTS = [Condition("frontend.endpoints.", *row) for row in (
-    (f"detector begin_frames shortest_frames threshold_db pause_s margin_s {_THESIS}",
+    (f"detector begin_frames shortest_frames threshold_db range_db pause_s margin_s {_THESIS}",
         lambda j: j.finds_endpoints, "frontend.trim is false"),
     ("shortest_frames", lambda j: j.segmenting or j.frontend.endpoints.detector == "thesis",
         "the adaptive detector trims only at the two ends"),
     ("longest_s", lambda j: j.segmenting, "no recording is cut into pieces"),
-    ("threshold_db pause_s margin_s", lambda j: j.frontend.endpoints.detector == "adaptive",
-        "the detector is not adaptive"),
+    ("threshold_db range_db pause_s margin_s",
+        lambda j: j.frontend.endpoints.detector == "adaptive", "the detector is not adaptive"),
     (_THESIS, lambda j: j.frontend.endpoints.detector == "thesis", "the detector is not thesis"),
     ("noise_frames",
         lambda j: j.frontend.subtraction in ("half-wave", "full-wave")
@@ -111,6 +111,7 @@ _NORMALIZATION = [Condition("normalization.", *row) for row in (
 _MODEL = [Condition("model.", *row) for row in (
     ("states words.*.states", lambda j: not j.phones,
         "with a lexicon the states belong to phones, and model.phone_states counts them", True),
+    ("guess_pronunciations", lambda j: j.phones or j.command == "extract", "there is no --lexicon"),
     ("state_ms", lambda j: not j.phones, "the states belong to phones"),
     ("state_ms", lambda j: not j.model.states, "model.states is set"),
     ("phone_states context leaf_frames tied_states", lambda j: j.phones or j.command == "extract",
@@ -133,6 +134,7 @@ _MODEL = [Condition("model.", *row) for row in (
 _TRAINING = [Condition("training.", *row) for row in (
     ("rehearse", lambda j: not j.initial,
         "the model from --init may already know any speech that could be held out", True),
+    ("learn_pauses", lambda j: j.audio, "the input is features, not audio"),
     ("reject_loss", lambda j: j.config.training.rehearse, "no speech is held out"),
     ("final_iterations", lambda j: j.reshapes, "the model from --init keeps its shape"),
     ("split_iterations",

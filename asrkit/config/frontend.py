@@ -240,6 +240,14 @@ class Endpoints(Section, frozen=True):
             le=60,
         ),
     ] = 8.0
+    range_db: Annotated[
+        Annotated[float, Meta(gt=0, le=200)] | None,
+        about(
+            "In clean audio the adaptive detector raises its threshold to this many dB below the "
+            "recent speech, so that breaths and echoes count as silence. It never rises over 22 dB "
+            "above the noise."
+        ),
+    ] = 22.0
     pause_s: Annotated[
         float,
         about(

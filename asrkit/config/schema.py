@@ -221,6 +221,21 @@ class ModelShape(Section, frozen=True):
             le=200,
         ),
     ] = 12
+    units: Annotated[
+        Literal["auto", "letters"],
+        about(
+            "`auto` models whole words, or with `--lexicon` phones. `letters` needs no lexicon: "
+            "each letter of any alphabetic script is modelled as a phone would be (graphemes)."
+        ),
+    ] = "auto"
+    guess_pronunciations: Annotated[
+        bool,
+        about(
+            "A word that the lexicon lacks gets its phones from its spelling (grapheme-to-phoneme "
+            "conversion), in training and whenever the model is used. Otherwise it is trained as "
+            "spoken noise."
+        ),
+    ] = True
 
 
 class Training(Section, frozen=True):
@@ -347,6 +362,13 @@ class Training(Section, frozen=True):
             le=1,
         ),
     ] = 0.06
+    learn_pauses: Annotated[
+        bool,
+        about(
+            "Uncut recordings teach the silence model. Segments get the quiet around them, takes "
+            "are cut at their long pauses, and breaths and clicks become background."
+        ),
+    ] = True
     few_examples: Annotated[
         int, about("Training warns about each word that has fewer examples than this.", ge=0)
     ] = 3

@@ -9,6 +9,7 @@ from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import PurePath
+from typing import NamedTuple
 
 from asrkit.base.errors import AsrkitError, some
 from asrkit.base.files import PathLike
@@ -19,6 +20,7 @@ from asrkit.language.grammar_syntax import HTK_SYNTAX, JSGF_SYNTAX, parsed
 from asrkit.language.grammars import Expansion, sentence_list
 from asrkit.language.lexicon import Lexicon
 from asrkit.language.network import Gap, Network
+from asrkit.language.slots import Note, Slots
 from asrkit.language.spelling import respeller
 
 _JSGF_START = re.compile(r"(?:\s|//[^\n]*+|/\*.*?\*/)*+(#JSGF|grammar\s+[\w.$]+\s*;)", re.S)
@@ -27,20 +29,43 @@ _SYNTAX_MARKS = frozenset("()[]{}*")
 _PROSE_MARKS = ".,;:!?\u2026\u2013\u2014"
 
 
-def read_grammar(path: PathLike, lexicon: Lexicon, encoding: str | None = None) -> Network:
-    """The sentences that a file allows, in the lexicon's spelling, with pauses and silences."""
-    text = read_text(path, _declared_encoding(path) or encoding)
-    written = parse_grammar(text, path, lexicon.words, encoding)
-    meaning = _meanings(lexicon)
-    meanings: dict[str | Gap, str | Gap] = {word: meaning(word) for word in written.words}
-    links = [link._replace(label=meanings.get(link.label, link.label)) for link in written.links]
-    network = replace(written, links=links)
-    if unknown := [word for word in network.words if word not in lexicon.words]:
-        remedy = "Check the spelling, or train with the word"
-        raise AsrkitError(path, f"the model has no word {some(map(repr, unknown))}", remedy)
-    if not _has_sentence(network):
-        raise AsrkitError(path, "allows no sentence", "Give it words between its start and its end")
-    return with_gaps(network)
+class WrittenGrammar(NamedTuple):
+    """In its own spelling, and without pauses."""
+
+    network: Network
+    notes: dict[int, Note]
+    path: PathLike
+
+    @classmethod
+    def read(cls, path: PathLike, lexicon: Lexicon, encoding: str | None) -> "WrittenGrammar":
+        text = read_text(path, _declared_encoding(path) or encoding)
+        return parse_grammar(text, path, lexicon.words, encoding)
+
+    def unknown_words(self, lexicon: Lexicon) -> list[str]:
+        """Those that could be words, and so have a pronunciation."""
+        words = self._respelt(lexicon).words
+        return [w for w in words if w not in lexicon.words and _SYNTAX_MARKS.isdisjoint(w)]
+
+    def for_search(self, lexicon: Lexicon) -> tuple[Network, Slots | None]:
+        """Its sentences in the lexicon's spelling, with pauses and silences, and their slots."""
+        network = self._respelt(lexicon)
+        if unknown := [word for word in network.words if word not in lexicon.words]:
+            remedy = "Check the spelling, or train with the word"
+            raise AsrkitError(
+                self.path, f"the model has no word {some(map(repr, unknown))}", remedy
+            )
+        if not _has_sentence(network):
+            remedy = "Give it words between its start and its end"
+            raise AsrkitError(self.path, "allows no sentence", remedy)
+        return with_gaps(network), Slots(network, self.notes) if self.notes else None
+
+    def _respelt(self, lexicon: Lexicon) -> Network:
+        meaning = _meanings(lexicon)
+        meanings: dict[str | Gap, str | Gap] = {word: meaning(word) for word in self.network.words}
+        links = [
+            link._replace(label=meanings.get(link.label, link.label)) for link in self.network.links
+        ]
+        return replace(self.network, links=links)
 
 
 def _declared_encoding(path: PathLike) -> str | None:
@@ -93,7 +118,7 @@ def _has_sentence(network: Network) -> bool:
 
 def parse_grammar(
     text: str, path: PathLike, vocabulary: Collection[str], encoding: str | None = None
-) -> Network:
+) -> WrittenGrammar:
     """`vocabulary` only helps to tell a sentence with odd words from a grammar.
 
     `encoding` serves for the octal escapes of SLF.
@@ -103,11 +128,16 @@ def parse_grammar(
         raise AsrkitError(path, "is empty", "List the sentences, or write a grammar")
     odd = (token for token in text.split() if token not in vocabulary)
     if _JSGF_START.match(text) or PurePath(path).suffix.lower() == ".jsgf":
-        return Expansion(parsed(JSGF_SYNTAX, text, path), path).network
+        return _expanded(JSGF_SYNTAX, text, path)
     if re.search(r"^[ \t]*(I|J|NODE|LINK)=\d", text, re.M):
-        return parse_slf(text, path, encoding)
+        return WrittenGrammar(parse_slf(text, path, encoding), {}, path)
     if text.lstrip().startswith(("(", "$", "/*")) and any(
         re.search("[()]", token) for token in odd
     ):
-        return Expansion(parsed(HTK_SYNTAX, text, path), path).network
-    return sentence_list(text, path)
+        return _expanded(HTK_SYNTAX, text, path)
+    return WrittenGrammar(sentence_list(text, path), {}, path)
+
+
+def _expanded(syntax: str, text: str, path: PathLike) -> WrittenGrammar:
+    expansion = Expansion(parsed(syntax, text, path), path)
+    return WrittenGrammar(expansion.network, expansion.notes, path)

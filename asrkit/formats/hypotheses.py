@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Callable, Sequence
-from dataclasses import asdict
 from typing import Any
 
 from asrkit.formats.htk.labels import mlf_text
@@ -18,12 +17,15 @@ def as_json(results: Sequence[Result]) -> str:
 
 def record(result: Result) -> dict[str, Any]:
     def timed(words: Sequence[Word], key: str) -> list[dict[str, Any]]:
-        return [{key if k == "text" else k: v for k, v in asdict(w).items()} for w in words]
+        return [_word_record(word, key) for word in words]
 
     found = {"id": result.id, "text": result.text, "score": result.score}
     optional = {
         "nbest": [{"text": text, "score": score} for text, score in result.alternatives],
         "states": timed(result.states, "state"),
+        "phones": timed(result.phones, "phone"),
+        "extra_speech": [{"start": w.start, "end": w.end} for w in result.extra_speech],
+        "slots": dict(result.slots) or None,
         "misfit": result.misfit,
         "error": result.error,
     }
@@ -31,6 +33,12 @@ def record(result: Result) -> dict[str, Any]:
     return (
         found | timing | {key: value for key, value in optional.items() if value not in (None, [])}
     )
+
+
+def _word_record(word: Word, key: str) -> dict[str, Any]:
+    always = {key: word.text, "start": word.start, "end": word.end, "score": word.score}
+    rare = {"mark": word.mark, "speaker": word.speaker, "channel": word.channel}
+    return always | {"confidence": word.confidence} | {k: v for k, v in rare.items() if v}
 
 
 WRITERS: dict[str, Callable[[Sequence[Result]], str]] = {

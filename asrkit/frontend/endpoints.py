@@ -13,6 +13,9 @@ FRAME_S = 0.01
 _SETTLING = 100  # frames that the adaptive detector takes in before it classifies the first
 _FLOOR_FRAMES = 200
 _SMOOTHING = 5
+_END_SHARE = 0.6  # of the threshold in dB; lower, so that a word's tail is kept
+_HIGHEST_RATIO = 10 ** (22 / 10)  # to which the range raises the threshold
+_PEAK_DECAY = 10 ** (-1 / 10 * FRAME_S)  # 1 dB a second
 _QUIETEST = 1.0  # mean square on the 16-bit scale; below it there is only quantisation
 
 Span = tuple[int, int]  # first frame and end
@@ -28,15 +31,16 @@ class Detector:
 
     The thesis fixes the noise from the first frames. The adaptive detector takes the lowest
     smoothed energy of the last two seconds instead. It first listens for one second, so speech
-    may start at once, and it keeps a margin on both sides.
+    may start at once, and it keeps a margin on both sides. Its threshold rises with the range from
+    the noise to the recent peak.
     """
 
     def __init__(self, config: Endpoints) -> None:
         self._config = config
         self._adaptive = config.detector == "adaptive"
         if self._adaptive:
-            self._begin_ratio = 10 ** (config.threshold_db / 10)
-            self._end_ratio = self._begin_ratio**0.6  # lower, so that a word's tail is kept
+            self._least_ratio = self._begin_ratio = 10 ** (config.threshold_db / 10)
+            self._end_ratio = self._begin_ratio**_END_SHARE
             self._end_frames = max(1, round(config.pause_s / FRAME_S))
             self._margin = round(config.margin_s / FRAME_S)
         else:
@@ -46,7 +50,7 @@ class Detector:
         self._floors: deque[float] = deque(maxlen=_FLOOR_FRAMES if self._adaptive else None)
         self._waiting: list[float] = []  # frames not yet classified
         self._levels: list[float] = []  # of the open utterance
-        self._noise = _QUIETEST
+        self._noise = self._peak = _QUIETEST
         self._classified = self._run = self._last_end = 0
         self.start: int | None = None  # of the open utterance
         self.cuts: set[int] = set()  # the ends of spans after which the speech went on
@@ -72,12 +76,22 @@ class Detector:
                     else np.inf
                 )
                 self._noise = min(self._floors)
+                self._follow_range()
             elif not self._classified:
                 self._floors.append(energy)
                 self._noise = sum(self._floors) / len(self._floors)
             self._waiting.append(energy)
             if self._classified or len(self._waiting) >= settling:
                 yield from self._classify_waiting()
+
+    def _follow_range(self) -> None:
+        if self._config.range_db is None or len(self._recent) < _SMOOTHING:
+            return
+        # A click is over too soon to reach the middle of the last few frames.
+        self._peak = max(self._peak * _PEAK_DECAY, sorted(self._recent)[_SMOOTHING // 2])
+        ratio = self._peak / max(self._noise, _QUIETEST) / 10 ** (self._config.range_db / 10)
+        self._begin_ratio = max(self._least_ratio, min(ratio, _HIGHEST_RATIO))
+        self._end_ratio = self._begin_ratio**_END_SHARE
 
     def finish(self) -> Iterator[Span]:
         yield from self._classify_waiting()

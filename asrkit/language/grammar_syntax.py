@@ -26,13 +26,14 @@ JSGF_SYNTAX = r"""
     choice: sequence ("|" sequence)*
     sequence: WEIGHT? item+
     ?item: (WORD | QUOTED) -> word | NAME -> reference | "(" choice ")"
-         | "[" choice "]" -> optional | item "*" -> star | item "+" -> plus
+         | "[" choice "]" -> optional | item "*" -> star | item "+" -> plus | item TAG -> tagged
     PUBLIC: "public"
     NAME: /<[^<>\s]+>/
     WEIGHT: /\/\s*\+?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?[fFdD]?\s*\//
+    TAG: /\{(\\.|[^}\\])*\}/
     QUOTED: /"(\\.|[^"\\])*"/
     WORD: /[^\s;=|*+<>()\[\]{}\/"]+/
-    %ignore /\s+|\/\*[\s\S]*?\*\/|\/\/.*|\{(\\.|[^}\\])*\}|#JSGF[^;]*;/
+    %ignore /\s+|\/\*[\s\S]*?\*\/|\/\/.*|#JSGF[^;]*;/
 """
 _UNSUPPORTED = {"phone_loop": "<< >>", "imported": "import"}
 _EXTERNAL_NAME = re.compile(r"(?<=[^\\])%.+")  # HParse reads `word%name`, and keeps the word

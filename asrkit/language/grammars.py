@@ -10,6 +10,7 @@ from asrkit.base.errors import AsrkitError, suggest
 from asrkit.base.files import PathLike
 from asrkit.corpus.text import numbered_lines
 from asrkit.language.network import Gap, Network
+from asrkit.language.slots import Note
 
 _Node = lark.ParseTree | lark.Token
 
@@ -42,6 +43,7 @@ class Expansion:
         self._rules: dict[str, lark.ParseTree] = {}
         self._open: dict[str, tuple[int, int]] = {}  # rules being expanded, with their junctions
         self._sizes: dict[str, int] = {}
+        self.notes: dict[int, Note] = {}  # by the place of a link
         starts = []
         for child in tree.children:
             if isinstance(child, lark.Tree) and child.data == "rule":
@@ -87,6 +89,9 @@ class Expansion:
             self._word(parts[0], source, target)
         elif tree.data == "reference":
             self._reference(parts[0], source, target, depth)
+        elif tree.data == "tagged":  # the tag comes first, so that a rule may still end in itself
+            self._note(re.sub(r"\\(.)", r"\1", str(parts[1])[1:-1]))
+            self._lay(parts[0], network.extend(source), target, depth)
         elif tree.data == "choice":
             weights = [_weight(part) for part in parts]
             for part, weight in zip(parts, weights, strict=True):
@@ -118,8 +123,16 @@ class Expansion:
         assert isinstance(token, lark.Token)
         words = re.sub(r"\\(.)", r"\1", token[1:-1] if token.type == "QUOTED" else token).split()
         for word in words[:-1]:
+            self._note()
             source = self.network.extend(source, word)
+        self._note()
         self.network.link(source, target, words[-1] if words else Gap.NOTHING)
+
+    def _note(self, tag: str | None = None) -> None:
+        """For the next link."""
+        if self._open:
+            rules = tuple(name.strip("<>").removeprefix("$") for name in self._open)
+            self.notes[len(self.network.links)] = Note(rules, tag)
 
     def _reference(self, name: _Node, source: int, target: int, depth: int) -> None:
         assert isinstance(name, lark.Token)

@@ -18,6 +18,8 @@ class Gap(Enum):
     SILENCE = 2  # its optional silence at an end
     SURE_SILENCE = 3
     RESTART = 4  # a sure silence between two sentences
+    EXTRA = 5  # garbage, for speech that a transcript lacks
+    STAND_IN = 6  # garbage in the place of a word
 
 
 class Link(NamedTuple):

@@ -1,19 +1,18 @@
-"""Corpora that are just files: words from their folders, or from text beside them."""
+"""Corpora that are just files, and the words that their folders name."""
 
 import os
-import re
 from dataclasses import replace
 from pathlib import Path
 
 from asrkit.base.errors import Problem, log, some, warn
 from asrkit.corpus.signatures import FEATURE_SUFFIXES, is_audio
-from asrkit.corpus.text import read_text, storable
+from asrkit.corpus.text import storable
 from asrkit.corpus.utterance import Utterance
-from asrkit.formats.htk.labels import label_words
 from asrkit.layouts.guesses import fitting_pattern, seem_not_to_be_words
+from asrkit.layouts.labels import PLAIN_SUFFIXES, TIMED_SUFFIXES
 from asrkit.layouts.options import Reading
 
-_SIDECARS = (".txt", ".lab", ".TXT", ".LAB")
+_SIDECARS = (*PLAIN_SUFFIXES, *TIMED_SUFFIXES)
 
 
 def recordings_in(folder: Path) -> list[str]:
@@ -26,21 +25,6 @@ def recordings_in(folder: Path) -> list[str]:
         files += [os.path.join(parent, n) for n in sorted(names) if fresh and not n.startswith(".")]
     audio = [file for file in files if not file.endswith(_SIDECARS) and is_audio(file)]
     return audio or [f for f in files if os.path.splitext(f)[1].lower() in FEATURE_SUFFIXES]
-
-
-def sidecar_names(file: str) -> list[str]:
-    """Where a recording's transcript may lie."""
-    return [stem + suffix for stem in (os.path.splitext(file)[0], file) for suffix in _SIDECARS]
-
-
-def text_beside(file: str, encoding: str | None) -> str | None:
-    sidecar = next(filter(os.path.isfile, sidecar_names(file)), None)
-    if sidecar is None:
-        return None
-    lines = [line.strip() for line in read_text(sidecar, encoding).split("\n") if line.strip()]
-    timed = all(re.match(r"\d+\s+\d{4,}\s+\S", line) for line in lines)
-    is_htk = timed and sidecar.lower().endswith(".lab")
-    return label_words(lines, encoding) if is_htk else " ".join(lines)
 
 
 def with_folder_words(

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from asrkit.base.errors import AsrkitError
 from asrkit.corpus.stored import has_sound
 from asrkit.corpus.utterance import Utterance
 from asrkit.formats.entries import id_token, ids_meant
@@ -11,15 +10,9 @@ from asrkit.formats.nist.stm import Segment
 
 def joined(utterances: list[Utterance]) -> list[Utterance]:
     """A transcript that has no audio, or is the second for its audio, stays apart."""
-    transcripts = [u for u in utterances if not has_sound(u)]
+    transcripts = [u for u in utterances if not has_sound(u) and not isinstance(u, Segment)]
     if len(transcripts) in (0, len(utterances)):
         return utterances
-    for transcript in transcripts:
-        if isinstance(transcript, Segment):
-            remedy = "To use its segments, list them in a manifest with `start` and `end`"
-            raise AsrkitError(
-                transcript.origin, "an STM serves only as `score`'s reference", remedy
-            )
     sound_ids = {id_token(u.id) for u in utterances if has_sound(u)}
     names = {id_token(transcript.id) for transcript in transcripts}
     meant = ids_meant(names - sound_ids, sound_ids - names)

@@ -15,8 +15,9 @@ from asrkit.corpus.stored import has_sound, stored_features, with_features
 from asrkit.corpus.text import storable
 from asrkit.corpus.utterance import Utterance, is_listed
 from asrkit.formats.htk.labels import label_with_mlf
+from asrkit.formats.timed_labels import WITH_TIERS
 from asrkit.formats.transcripts import parse_transcripts
-from asrkit.layouts import folders, moved
+from asrkit.layouts import folders, labels, moved
 from asrkit.layouts.guesses import fitting_pattern
 from asrkit.layouts.joining import joined
 from asrkit.layouts.options import Reading, with_audio_options
@@ -30,15 +31,24 @@ def read_data(paths: Sequence[PathLike], reading: Reading) -> list[Utterance]:
     """Every utterance in input order. One that has only a transcript has no audio."""
     sources = _sources(paths, reading)
     utterances = [utterance for source in sources for utterance in source.utterances]
+    given = {Path(u.audio).stem for u in utterances if isinstance(u.audio, str)}
+    given |= {u.id for u in utterances if has_sound(u)}
+    beside = {u.id: u for source in sources for u in source.beside if u.id not in given}
+    utterances += beside.values()
     note_inputs(map(moved.file_of, utterances))
     if reading.audio_root and not moved.uses_root(utterances, reading.audio_root):
         reason = f"no file that a list names is under {reading.audio_root}"
         reading.report_unused("--audio-root", reason, "Give the folder that holds them")
-    utterances = joined(with_ids(with_pattern(utterances, reading)))
+    utterances = with_ids(with_pattern(utterances, reading))
+    if reading.tiers and not any(map(_has_tiers, utterances)):
+        reading.report_unused("--tier", "no TextGrid or ELAN file is read")
+    utterances = joined(labels.with_recordings(utterances, reading))
     utterances = _with_mlfs(utterances, sources, reading.encoding)
     for source in sources:
         if source.is_folder_of_files:
             utterances = _with_folder_words(utterances, source, reading)
+    if reading.cuts_recordings:
+        utterances = labels.in_segments(utterances)
     if reading.side != "test":  # recognition needs no words, and scoring understands alternations
         _advise_on_labels(utterances, reading)
     return with_audio_options(list(map(_completed, utterances)), reading)
@@ -46,9 +56,9 @@ def read_data(paths: Sequence[PathLike], reading: Reading) -> list[Utterance]:
 
 def _sources(paths: Sequence[PathLike], reading: Reading) -> list[Source]:
     # `asrkit train corpus/*` also names each recording's own transcript.
-    texts = [path for path in paths if str(path).lower().endswith((".txt", ".lab"))]
+    texts = [path for path in paths if str(path).endswith(labels.PLAIN_SUFFIXES)]
     recordings = [str(path) for path in paths if is_audio(path)] if texts else []
-    sidecars = {name for file in recordings for name in folders.sidecar_names(file)}
+    sidecars = {name for file in recordings for name in labels.sidecar_names(file)}
     sources, problems = [], list[Problem]()
     for path in paths:
         try:
@@ -58,6 +68,15 @@ def _sources(paths: Sequence[PathLike], reading: Reading) -> list[Source]:
             problems += error.problems
     refuse(problems)
     return sources
+
+
+def _has_tiers(utterance: Utterance) -> bool:
+    file = (
+        utterance.label_file
+        if isinstance(utterance, labels.LabelledRecording)
+        else utterance.origin
+    )
+    return any(suffix in file.lower() for suffix in WITH_TIERS)
 
 
 def _with_mlfs(

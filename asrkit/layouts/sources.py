@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -20,7 +21,7 @@ from asrkit.formats.htk.labels import label_with_mlf
 from asrkit.formats.kaldi import data as kaldi
 from asrkit.formats.sphinx.lists import read_sphinx
 from asrkit.formats.transcripts import declared_format, parse_transcripts
-from asrkit.layouts import folders
+from asrkit.layouts import folders, labels
 from asrkit.layouts.joining import joined
 from asrkit.layouts.moved import relocated
 from asrkit.layouts.options import Reading
@@ -34,6 +35,7 @@ class Source(NamedTuple):
     utterances: list[Utterance]
     is_folder_of_files: bool = False
     mlf: str | None = None  # the text of an MLF, whose patterns wait for the audio
+    beside: Sequence[Utterance] = ()  # recordings for its segments, unless others are given
 
 
 def read_source(path: Path, reading: Reading) -> Source:
@@ -66,7 +68,9 @@ def _read_text(text: str, path: Path, reading: Reading) -> Source:
     if format == "mlf":
         return Source(path, [], mlf=text)
     if format:
-        return Source(path, parse_transcripts(text, path, reading.encoding))
+        return _transcripts(path, parse_transcripts(text, path, reading.encoding))
+    if (segments := labels.given_segments(text, path, reading)) is not None:
+        return _transcripts(path, segments)
     if kaldi.is_listing(text, path):
         return _listed(path, kaldi.read_kaldi(path, reading.encoding, text), reading)
     if (manifest := parse_manifest(text, path)) is not None:
@@ -75,7 +79,11 @@ def _read_text(text: str, path: Path, reading: Reading) -> Source:
         raise no_header(path)
     if suffix == ".scp" or (scripts.is_script(text) and path.name.lower() != "text"):
         return Source(path, _with_labels_beside(_script(text, path, reading), path, reading))
-    return Source(path, parse_transcripts(text, path, reading.encoding))
+    return _transcripts(path, parse_transcripts(text, path, reading.encoding))
+
+
+def _transcripts(path: Path, utterances: list[Utterance]) -> Source:
+    return Source(path, utterances, beside=labels.recordings_beside(utterances, path))
 
 
 def _listed(path: Path, utterances: list[Utterance], reading: Reading) -> Source:
@@ -83,9 +91,10 @@ def _listed(path: Path, utterances: list[Utterance], reading: Reading) -> Source
 
 
 def _files(files: list[str], reading: Reading) -> list[Utterance]:
+    recordings = [Utterance("", file, origin=file) for file in files]
     if gives_text(reading.pattern):
-        return [Utterance("", file, origin=file) for file in files]
-    return [Utterance("", f, folders.text_beside(f, reading.encoding), origin=f) for f in files]
+        return recordings
+    return [labels.with_text_beside(recording, reading) for recording in recordings]
 
 
 def _script(text: str, path: Path, reading: Reading) -> list[Utterance]:
@@ -108,7 +117,8 @@ def _with_labels_beside(script: list[Utterance], path: Path, reading: Reading) -
     if len(beside) == 1:
         text = read_text(beside[0], reading.encoding)
         return label_with_mlf(script, text, beside[0], reading.encoding)
-    return [replace(u, text=folders.text_beside(u.audio, reading.encoding)) for u in script]
+    whole = reading._replace(tiers=())  # a script may cut its files itself
+    return [replace(u, text=labels.with_text_beside(u, whole).text) for u in script]
 
 
 def _read_folder(folder: Path, reading: Reading) -> Source:
@@ -131,9 +141,19 @@ def _read_folder(folder: Path, reading: Reading) -> Source:
         log.info("%s: reading %s", folder, sided[0].name)
         return read_source(sided[0], reading)
     files = files or folders.recordings_in(folder)
+    if not files and (found := _label_files(folder)):
+        segments = [one for path in found for one in read_source(path, reading).utterances]
+        return Source(folder, segments)
     if not files:
         raise AsrkitError(folder, "holds no audio", "Give a folder of recordings, or a manifest")
     return Source(folder, _files(files, reading), is_folder_of_files=True)
+
+
+def _label_files(folder: Path) -> list[Path]:
+    """Those of one kind, since a recording may have several."""
+    files = sorted(folder.rglob("[!.]*"))
+    kinds = ([f for f in files if f.suffix == suffix] for suffix in labels.TIMED_SUFFIXES)
+    return next(filter(None, kinds), [])
 
 
 def _lists_in(folder: Path, reading: Reading) -> list[Path]:

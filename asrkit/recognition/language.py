@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 from asrkit.acoustic.model import AcousticModel
 from asrkit.acoustic.phone_set import SPOKEN_NOISE
-from asrkit.acoustic.vocabulary import from_reserve, with_words
+from asrkit.acoustic.vocabulary import from_reserve, with_guesses, with_words
 from asrkit.base.errors import AsrkitError, Problem, fail, some, warn
 from asrkit.base.files import PathLike
 from asrkit.corpus.text import read_text
@@ -12,6 +12,8 @@ from asrkit.language.arpa import parse_arpa
 from asrkit.language.dictionary import read_dictionary
 from asrkit.language.ngram import END, START, UNKNOWN
 from asrkit.language.ngram_network import LanguageModel
+
+_MOST_GUESSES = 5_000  # each takes a few milliseconds, in every job
 
 
 def with_lexicon(
@@ -40,6 +42,11 @@ def with_language_model(
     """Words that were `added` for this job take the probability of <unk> if they have none."""
     ngram = parse_arpa(read_text(path, encoding), path)
     model = from_reserve(model, ngram.words)
+    lacking = [
+        w for w in ngram.words if w not in model.lexicon.words and w not in (START, END, UNKNOWN)
+    ]
+    if len(lacking) <= _MOST_GUESSES or model.config.model.units == "letters":
+        model = with_guesses(model, lacking)[0]
     words = model.lexicon.words
     language_model = LanguageModel.over(ngram, words, added)
     if missing := [word for word in words if word not in language_model.numbers]:

@@ -115,7 +115,8 @@ class LiveRecognizer:
             found = self._recognizers.pieces.recognize("", self._observer(piece[1]))
         except AsrkitError:  # a click too short for any model is no word
             return Result("")
-        return self._result(piece, self._from_stream_start(found.words, piece[0]), found.score)
+        words = self._from_stream_start(found.words, piece[0])
+        return replace(self._result(piece, words, found.score), slots=found.slots)
 
     def _from_stream_start(self, words: tuple[Word, ...], first: int) -> tuple[Word, ...]:
         start = first / self._rate

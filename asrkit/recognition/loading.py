@@ -18,6 +18,7 @@ from asrkit.corpus.stored import stored_features
 from asrkit.corpus.utterance import Utterance, where
 from asrkit.embedded.pipeline import extractor
 from asrkit.frontend.bandwidth import lacks_treble
+from asrkit.frontend.pauses import has_long_pauses
 from asrkit.recognition.pieces import observe_long
 from asrkit.store.features import features_of, speaker_moments
 
@@ -30,6 +31,7 @@ class Loaded:
     observations: Observations | AsrkitError
     warnings: list[Problem] = field(default_factory=list)
     is_long: bool = False
+    has_long_pauses: bool = False  # and was taken a stretch of speech at a time
 
 
 class _Extracted(NamedTuple):
@@ -51,7 +53,8 @@ def load(model: AcousticModel, utterances: list[Utterance], endpoints: Endpoints
             loaded[i] = Loaded(utterance, error, warnings)
             continue
         if isinstance(found, Observations):
-            loaded[i] = Loaded(utterance, found, warnings, is_long=True)
+            is_long = found.total_frames * model.frontend.step_s >= LONG_S
+            loaded[i] = Loaded(utterance, found, warnings, is_long, has_long_pauses=True)
         else:
             sums = model.normalizer.sums(sounding(found))
             short[i] = _Extracted(found, sums, warnings or _muffled(model, utterance, sums))
@@ -72,17 +75,24 @@ def _read(
     warnings: list[Problem],
     moments: Floats | None,
 ) -> Floats | Observations:
-    """Features, unless the audio turns out to be long. The file is opened once."""
+    """Features, unless the audio is long or largely pauses. The file is opened once."""
     frontend = extractor(model.config.frontend)
     if stored_features(utterance) or frontend.config.external:
         return features_of(utterance, frontend, warnings, moments)
     blocks, head, length = audio.sample_blocks(utterance, frontend.rate, warnings), [], 0
+    is_one_speaker = utterance.speaker is not None
     for block in blocks:
         head.append(block)
         length += len(block)
         if length > LONG_S * frontend.rate:
-            return observe_long(model, itertools.chain(head, blocks), endpoints)
-    return frontend(head[0] if len(head) == 1 else np.concatenate(head), moments)
+            return observe_long(model, itertools.chain(head, blocks), endpoints, is_one_speaker)
+    samples = head[0] if len(head) == 1 else np.concatenate(head)
+    # A model of sentences has learnt long pauses, and gains more from all of a speaker's speech.
+    if not model.cross_word and has_long_pauses(samples, frontend.rate):
+        observations = observe_long(model, [samples], endpoints, is_one_speaker)
+        if len(observations.values):
+            return observations
+    return frontend(samples, moments)
 
 
 def _muffled(model: AcousticModel, utterance: Utterance, sums: Floats) -> list[Problem]:

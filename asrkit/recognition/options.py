@@ -1,19 +1,18 @@
 """What to search for, and how: the options of `recognize` and `listen` as recognizers."""
 
 import math
-import re
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from asrkit.acoustic.model import AcousticModel
-from asrkit.acoustic.vocabulary import from_reserve
+from asrkit.acoustic.vocabulary import from_reserve, with_guesses
 from asrkit.base.errors import AsrkitError, Problem, log, warn
 from asrkit.base.files import PathLike
-from asrkit.corpus.text import read_text
 from asrkit.embedded.quantize import FixedModel, quantize
 from asrkit.language import network as networks
 from asrkit.language.network import Network
 from asrkit.language.ngram_network import LanguageModel
+from asrkit.language.slots import Slots
 from asrkit.recognition.language import with_language_model, with_lexicon
 from asrkit.search.confidence import evidence_for
 from asrkit.search.decoder import Weights
@@ -23,7 +22,6 @@ from asrkit.search.recognizer import Recognizer
 _SMALL_VOCABULARY, _SMALL_NETWORK = 500, 30_000  # words, and links
 _FIRMWARE_LINKS = 65_535
 _GRAMMAR_BRANCHING = math.log(20)  # the words that may come next in a typical grammar
-_GRAMMAR_WORD = re.compile(r"""[^\s()\[\]{}<>|=;*+/"]+""")
 
 
 class Language(NamedTuple):
@@ -32,6 +30,7 @@ class Language(NamedTuple):
     model: AcousticModel
     network: Network
     language_model: LanguageModel | None = None
+    slots: Slots | None = None
 
 
 class Recognizers(NamedTuple):
@@ -39,6 +38,7 @@ class Recognizers(NamedTuple):
     pieces: Recognizer  # for an utterance of a stream, which may be noise and so hold no word
     long: Recognizer  # for stretches of speech end to end
     guessed_isolated: bool  # whether only the model's training said that there is one word
+    is_loop: bool = False  # whether `long` is a free word loop
 
 
 @dataclass(kw_only=True)
@@ -101,27 +101,30 @@ class SearchOptions:
         if self.lm is not None:
             model, language_model = with_language_model(model, self.lm, self.encoding, added)
             return _with_ngram(model, language_model, for_firmware)
+        slots = None
         if self.grammar is not None:
-            model, network = self._grammar(model, self.grammar)
+            model, network, _, slots = self._grammar(model, self.grammar)
         elif self.is_isolated(model) and not for_firmware:
             network = networks.isolated(model.lexicon.words)
         else:
             network = networks.loop(model.lexicon.words, repeats=not self.is_isolated(model))
         if self.lm_scale is not None and not any(link.weight for link in network.links):
             warn(Problem("--lm-scale", "there are no weights for it to scale", "Leave it out"))
-        return Language(model, network)
+        return Language(model, network, slots=slots)
 
-    def _grammar(self, model: AcousticModel, path: PathLike) -> tuple[AcousticModel, Network]:
-        from asrkit.formats.grammar_files import read_grammar
+    def _grammar(self, model: AcousticModel, path: PathLike) -> Language:
+        from asrkit.formats.grammar_files import WrittenGrammar
 
-        if model.reserve:
-            model = from_reserve(model, _GRAMMAR_WORD.findall(read_text(path, self.encoding)))
-        return model, read_grammar(path, model.lexicon, self.encoding)
+        grammar = WrittenGrammar.read(path, model.lexicon, self.encoding)
+        model = from_reserve(model, grammar.network.words)
+        model = with_guesses(model, grammar.unknown_words(model.lexicon))[0]
+        network, slots = grammar.for_search(model.lexicon)
+        return Language(model, network, slots=slots)
 
     def recognizers(self, model: AcousticModel) -> Recognizers:
         """Unless told otherwise, a stream or a long recording may hold many isolated words."""
         threshold = self._threshold(model)
-        model, network, language_model = self.language(model)
+        model, network, language_model, slots = self.language(model)
         isolated, lexicon = self.is_isolated(model), model.lexicon
         is_loop = self.grammar is None and not isolated
         if (
@@ -141,6 +144,7 @@ class SearchOptions:
             self.lattices,
             evidence_for(model) if self.confidence or threshold else None,
             threshold,
+            slots,
         )
         guessed_isolated = isolated and self.connected is None
         if guessed_isolated:
@@ -156,6 +160,7 @@ class SearchOptions:
                 running, network=networks.or_nothing(networks.with_long_pauses(joined, lexicon))
             ),
             guessed_isolated,
+            is_loop and self.lm is None,
         )
 
     def _threshold(self, model: AcousticModel) -> float:
@@ -186,6 +191,6 @@ def _with_ngram(
 
 def fixed_model(model: AcousticModel, options: SearchOptions) -> FixedModel:
     model.refuse_network("fixed point")
-    model, network, _ = options.language(model, for_firmware=True)
+    model, network, *_ = options.language(model, for_firmware=True)
     lm_scale, penalty = options.weights(model, options.is_isolated(model))
     return quantize(model, network.scaled(lm_scale), penalty)

@@ -6,6 +6,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from asrkit.acoustic.model import AcousticModel
+from asrkit.acoustic.normalizer import sounding
 from asrkit.acoustic.observations import Observations, SpooledRows, observe
 from asrkit.adaptation.normalization import RunningNormalization
 from asrkit.base.arrays import Floats, Ints
@@ -16,19 +17,30 @@ from asrkit.frontend.endpoints import Segmenter
 
 Piece = tuple[int, Floats]  # its first sample's place, and its samples
 
+_TRIMMED_SILENCE_S = 0.1  # in a training clip, on average
+_TRIMMED_MARGIN_S = 0.05
+
 
 class PieceObserver:
-    """Each piece is levelled and loses its mean alone, as a file of its own would."""
+    """Each piece is levelled and loses its mean as a file of its own would.
 
-    def __init__(self, model: AcousticModel, rate: int) -> None:
+    Those of one known speaker lose the mean of all of them so far.
+    """
+
+    def __init__(self, model: AcousticModel, rate: int, is_one_speaker: bool = False) -> None:
         self.model, self.rate = model, rate
+        self._is_pooled, self._sums = is_one_speaker and model.normalizer.by_speaker, np.zeros(1)
         self._normalization = RunningNormalization(model.background)
 
     def __call__(self, samples: Floats, is_open: bool = False) -> Observations:
         frontend = extractor(self.model.config.frontend)
         if self.rate != frontend.rate:
             samples = at_new_rate(samples, self.rate, frontend.rate)
-        return self._normalization(observe(self.model, frontend(samples)), is_open)
+        features = frontend(samples)
+        if self._is_pooled:
+            self._sums = self._sums + self.model.normalizer.sums(sounding(features))
+        observed = observe(self.model, features, self._sums if self._is_pooled else None)
+        return self._normalization(observed, is_open)
 
 
 class Joined:
@@ -61,11 +73,12 @@ class Joined:
 
 
 def observe_long(
-    model: AcousticModel, blocks: Iterable[Floats], endpoints: Endpoints
+    model: AcousticModel, blocks: Iterable[Floats], endpoints: Endpoints, is_one_speaker: bool
 ) -> Observations:
     """`blocks` are at the model's rate. Only a piece of them is in memory at a time."""
     rate = model.frontend.rate
-    segmenter, joined, samples = Segmenter(endpoints, rate), Joined(PieceObserver(model, rate)), 0
+    segmenter, samples = Segmenter(endpoints, rate), 0
+    joined = Joined(PieceObserver(model, rate, is_one_speaker))
     for block in blocks:
         samples += len(block)
         for piece in segmenter.push(block):
@@ -75,12 +88,30 @@ def observe_long(
     return joined.observations(samples)
 
 
-def cautious(endpoints: Endpoints) -> Endpoints:
+def endpoints_for(model: AcousticModel, is_aligning: bool = False) -> Endpoints:
+    """For a file, whose pieces should be like the clips that the model was trained on."""
+    endpoints = model.config.frontend.endpoints
+    if model.cross_word:
+        return _cautious(endpoints)
+    if _knows_no_pause(model) and endpoints.margin_s == Endpoints().margin_s:
+        endpoints = replace(endpoints, margin_s=_TRIMMED_MARGIN_S)
+    return replace(endpoints, detector="adaptive") if is_aligning else endpoints
+
+
+def _knows_no_pause(model: AcousticModel) -> bool:
+    """Its clips were trimmed, so it would stretch a word over any background beside it."""
+    clips = model.history.get("utterances")
+    silence_s = model.occupancy[model.silent_densities].sum() * model.frontend.step_s
+    return isinstance(clips, int) and bool(silence_s < _TRIMMED_SILENCE_S * clips)
+
+
+def _cautious(endpoints: Endpoints) -> Endpoints:
     """End points that keep sentences whole, and pass over only what is surely no speech."""
     return replace(
         endpoints,
         detector="adaptive",
         threshold_db=min(endpoints.threshold_db, 5),
+        range_db=None,
         pause_s=max(endpoints.pause_s, 1),
         margin_s=max(endpoints.margin_s, 0.5),
         longest_s=max(endpoints.longest_s, 30),

@@ -10,12 +10,13 @@ from asrkit.corpus.utterance import Utterance, where
 from asrkit.recognition.batch import decode_all
 from asrkit.recognition.loading import LONG_S, Loaded, load
 from asrkit.recognition.options import Recognizers, SearchOptions
-from asrkit.recognition.pieces import cautious
+from asrkit.recognition.pieces import endpoints_for
 from asrkit.search.recognizer import Hypotheses, Recognizer
 from asrkit.search.results import Outcome, Result
 from asrkit.search.unit_graph import RESTARTED
 
 _ONE_WORD_S = 2.5  # a longer utterance is checked for holding more
+_SHORTEST_TAKE_S = 10
 
 
 @dataclass
@@ -55,10 +56,9 @@ class Recognition:
 
     def __call__(self, utterances: list[Utterance]) -> list[Outcome]:
         model = self.recognizers.whole.model
-        endpoints = model.config.frontend.endpoints
-        loaded = load(model, utterances, cautious(endpoints) if model.cross_word else endpoints)
+        loaded = load(model, utterances, endpoints_for(model))
         jobs = {
-            i: (self.recognizers.long if one.is_long else self.recognizers.whole, one.observations)
+            i: (self._recognizer(one, one.observations), one.observations)
             for i, one in enumerate(loaded)
             if isinstance(one.observations, Observations)
         }
@@ -76,6 +76,14 @@ class Recognition:
                 outcomes.append(Outcome.of(one.utterance.id, error, one.warnings))
         return outcomes
 
+    def _recognizer(self, one: Loaded, observations: Observations) -> Recognizer:
+        """A take is a run of words, even to a model of isolated ones. A short clip is one word."""
+        recognizers = self.recognizers
+        is_clip = recognizers.whole.seconds(observations.total_frames) < _SHORTEST_TAKE_S
+        is_take = one.has_long_pauses and recognizers.is_loop
+        runs_on = one.is_long or (is_take and not (recognizers.guessed_isolated and is_clip))
+        return recognizers.long if runs_on else recognizers.whole
+
     def _recognized(
         self, one: Loaded, recognizer: Recognizer, observations: Observations
     ) -> Outcome:
@@ -91,7 +99,8 @@ class Recognition:
         unadapted = recognizer.with_model(self.recognizers.whole.model)
         result = unadapted.result(one.utterance.id, found, one.observations)
         warnings = one.warnings + _several_sentences(name, found)
-        if not one.is_long and duration > _ONE_WORD_S and self.recognizers.guessed_isolated:
+        is_one_word = self.recognizers.guessed_isolated and recognizer.network.ranks_words
+        if is_one_word and duration > _ONE_WORD_S:
             warnings += _several_words(
                 name, self.recognizers.pieces.with_model(recognizer.model), observations
             )

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,17 +14,20 @@ from asrkit.base.errors import AsrkitError
 from asrkit.language.lexicon import Lexicon, Pronunciation
 from asrkit.language.network import Gap, Link, Network
 from asrkit.search.unit_graph import (
+    EXTRA,
     NO_LABEL,
     NO_LEAF,
     NO_UNIT,
     PAUSED,
     RESTARTED,
     SILENT,
+    STOOD_IN,
     WORD_END,
     UnitGraph,
 )
 
-GAP_LABELS = {Gap.PAUSE: PAUSED, Gap.RESTART: RESTARTED}
+GAP_LABELS = {Gap.PAUSE: PAUSED, Gap.RESTART: RESTARTED, Gap.EXTRA: EXTRA, Gap.STAND_IN: STOOD_IN}
+GARBAGE = "any sound"  # the name of its unit, which no word or phone can have
 
 
 class Edge(NamedTuple):
@@ -97,8 +101,15 @@ class GraphBuilder:
             elif link.source != link.target:
                 self.edges.append(Edge(link.source, link.target, language=link.weight))
 
+    @cached_property
+    def _garbage(self) -> int:
+        return self.topology.names.index(GARBAGE)
+
     def gap_units(self, gap: Gap) -> Iterator[int]:
         """The ways across a gap: by a unit, by NO_UNIT, or by either."""
+        if gap in (Gap.EXTRA, Gap.STAND_IN):
+            yield self._garbage
+            return
         unit = self.lexicon.pause if gap is Gap.PAUSE else self.lexicon.silence
         if gap is Gap.NOTHING or unit is None:
             yield NO_UNIT

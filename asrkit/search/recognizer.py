@@ -10,6 +10,7 @@ from asrkit.acoustic.observations import Observations, Rows
 from asrkit.base.errors import AsrkitError
 from asrkit.language.network import Network
 from asrkit.language.ngram_network import LanguageModel
+from asrkit.language.slots import Slots
 from asrkit.search.beams import prunings
 from asrkit.search.confidence import Evidence
 from asrkit.search.decoder import Decoder, Weights
@@ -42,6 +43,7 @@ class Recognizer:
     makes_lattices: bool = False
     evidence: Evidence | None = None  # gives the words their confidences
     threshold: float = 0.0  # words below this confidence are dropped
+    slots: Slots | None = None  # of a grammar
 
     @cached_property
     def graph(self) -> DecodingGraph:
@@ -112,7 +114,7 @@ class Recognizer:
             if len(feed(decoder, self.model.emissions, observations.values).ends().score):
                 return decoder
             if not decoder.has_pruned:
-                raise _too_short(name, observations)
+                raise too_short(name, observations)
         cause = f"pruned away: no path to the end survived even a beam of {pruning.beam:g}"
         remedy = "Check that the transcript or grammar fits the recording, or widen --beam"
         raise AsrkitError(name, cause, remedy)
@@ -129,12 +131,14 @@ class Recognizer:
             (" ".join(span.word for span in own), path.score)
             for own, path in zip(spans, found.paths, strict=True)
         ]
+        words = self.words(spans[0], observations, found.lattice)
         return Result(
             name,
-            self.words(spans[0], observations, found.lattice),
+            words,
             found.paths[0].score,
             tuple(ranked) if self.nbest > 1 else (),
             duration=self.seconds(observations.total_frames),
+            slots=self.slots([word.text for word in words]) if self.slots else {},
         )
 
     def words(
@@ -158,7 +162,7 @@ class Recognizer:
         return round(int(frames) * self.model.frontend.step_s, 6)
 
 
-def _too_short(name: str, observations: Observations) -> AsrkitError:
+def too_short(name: str, observations: Observations) -> AsrkitError:
     frames = len(observations.values)
     if observations.total_frames and not frames:
         return AsrkitError(name, "too short: it holds only digital silence", "Check the recording")

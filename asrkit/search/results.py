@@ -1,7 +1,8 @@
 """What recognition gives."""
 
 from collections import Counter
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, NamedTuple
 
 from asrkit.base.errors import AsrkitError, Problem
@@ -12,13 +13,20 @@ if TYPE_CHECKING:  # importing it loads numba, which `score` does without
 
 @dataclass(frozen=True)
 class Word:
-    """`start` and `end` are seconds into the utterance; `score` is its log likelihood."""
+    """`start` and `end` are seconds into the utterance; `score` is its log likelihood.
+
+    In an alignment, `confidence` is the goodness of pronunciation, and `mark` is "unspoken",
+    "misspoken", "unknown" or "guessed" where the word deserves a look.
+    """
 
     text: str
     start: float
     end: float
     score: float
     confidence: float | None = None
+    mark: str | None = None
+    speaker: str | None = None  # these two only on the time line of a whole recording
+    channel: int | None = None
 
 
 @dataclass(frozen=True)
@@ -36,6 +44,9 @@ class Result:
     duration: float = 0.0
     states: tuple[Word, ...] = ()  # of a forced alignment, named as "unit.number"
     misfit: float | None = None  # of a forced alignment: how far it scores below a free word loop
+    phones: tuple[Word, ...] = ()  # of a forced alignment with a model of phones
+    extra_speech: tuple[Word, ...] = ()  # of a forced alignment: what its transcript lacks
+    slots: Mapping[str, str] = field(default_factory=dict, hash=False)  # from a grammar's rules
 
     @property
     def text(self) -> str:

@@ -35,9 +35,9 @@ class Checker:
         initial: AcousticModel | None,
     ) -> list[Example]:
         """The usable examples, in order of id."""
-        surveyed, failures = self._surveyed(utterances)
+        found, failures = self.surveyed(utterances)
         examples, unusable = checks.usable(
-            surveyed, checks.shortest_words(self.config, dictionary, initial)
+            found, checks.shortest_words(self.config, dictionary, initial)
         )
         for problem in (*failures, *unusable):
             fail(problem)
@@ -54,7 +54,7 @@ class Checker:
         return examples
 
     def for_testing(self, utterances: Sequence[Utterance]) -> list[Example]:
-        examples, failures = self._surveyed(utterances)
+        examples, failures = self.surveyed(utterances)
         examples, unusable = checks.usable(examples, lambda word: 0)
         for problem in (*failures, *unusable):
             fail(problem)
@@ -76,14 +76,16 @@ class Checker:
         if config.noisy_copies or self.config.neural.enabled:
             noises.check_files(config.noises, config.rooms, self.config.frontend.sample_rate or 0)
 
-    def corrupted_copies(self, examples: Sequence[Example]) -> list[Example]:
+    def corrupted_copies(
+        self, examples: Sequence[Example], backgrounds: Sequence[Utterance]
+    ) -> list[Example]:
         originals = [example.utterance for example in examples if has_audio(example.utterance)]
         copies = augmentation.copies(originals, self.config.augmentation, self.config.training.seed)
-        surveyed, _ = self._surveyed(list(copies))
+        surveyed, _ = self.surveyed([*copies, *backgrounds])
         # A sliver that is lost by speeding it up is no loss, since its original stays.
         return [copy for copy in surveyed if copy.frames]
 
-    def _surveyed(self, utterances: Sequence[Utterance]) -> tuple[list[Example], list[Problem]]:
+    def surveyed(self, utterances: Sequence[Utterance]) -> tuple[list[Example], list[Problem]]:
         frontend = self.config.frontend
         extracted: list[tuple[Utterance, OwnFeatures]] = []
         waiting, failures = [], []

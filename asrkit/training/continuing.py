@@ -20,6 +20,7 @@ _SETTLED = (
     *("model.states", "model.skips", "model.silence", "model.silence_states", "model.pause"),
     *(
         "model.phone_states",
+        "model.units",
         "model.context",
         "model.tied_states",
         "model.lda",

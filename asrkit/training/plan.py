@@ -77,20 +77,29 @@ def plan_afresh(
 ) -> Plan:
     request = settling.settled(request, utterances)
     config, dictionary = request.config, None
-    if lexicon is not None:
-        utterances, dictionary = transcripts.matched_to_lexicon(utterances, lexicon, encoding)
+    if config.model.units == "letters":
+        utterances, dictionary = transcripts.in_letters(utterances, has_lexicon=lexicon is not None)
+    elif lexicon is not None:
+        guess = config.model.guess_pronunciations
+        utterances, dictionary = transcripts.matched_to_lexicon(
+            utterances, lexicon, encoding, guess
+        )
+    if dictionary is not None:
         config = structs.replace(
             config, model=sizing.phone_shape(config.model, [u.words for u in utterances])
         )
         request = replace(request, config=config)
     else:
-        for problem in transcripts.spelling_variants(utterances):
+        for problem in (
+            *transcripts.spelling_variants(utterances),
+            *transcripts.rare_vocabulary(utterances),
+        ):
             warn(problem)
     for problem in transcripts.spaced_labels(utterances):
         warn(problem)
     if config.neural.enabled:
         check_trainable(config)
-    job = settling.job_on(utterances, "train", config, phones=lexicon is not None)
+    job = settling.job_on(utterances, "train", config, phones=dictionary is not None)
     normalizer = Normalizer.untrained(pipeline(config.frontend), config.normalization)
     return Plan(check_keys(request, job), job, utterances, normalizer, dictionary)
 

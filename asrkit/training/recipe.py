@@ -23,6 +23,7 @@ from asrkit.training.trainer import Trainer
 from asrkit.training.workspace import Workspace
 
 _FEWEST_LDA_FRAMES = 15_000  # with fewer, the projection learns the speakers by heart
+_MOSTLY = 0.75
 
 
 @dataclass
@@ -72,7 +73,8 @@ class Recipe:
         sums = np.sum([example.sums for example in examples if example.words], axis=0)
         normalizer = self.initial.normalizer if self.initial else self.normalizer.trained(sums)
         # A sentence's own mean is near its speaker's, so only lone words need the second view.
-        both_views = config.normalization.both_views and all(len(e.words) <= 1 for e in examples)
+        lone_share = np.mean([len(example.words) <= 1 for example in examples])
+        both_views = config.normalization.both_views and bool(lone_share >= _MOSTLY)
         trainer = Trainer(TrainingSet.of(examples, normalizer, both_views, self.workspace), title)
         if validation:
             trainer.accuracy = Validation(validation, self.workspace)

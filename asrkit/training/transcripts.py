@@ -6,12 +6,18 @@ from dataclasses import replace
 
 from asrkit.acoustic.model import AcousticModel
 from asrkit.acoustic.phone_set import SPOKEN_NOISE
-from asrkit.acoustic.vocabulary import from_reserve, with_words
+from asrkit.acoustic.vocabulary import from_reserve, with_guesses, with_words
 from asrkit.base.errors import AsrkitError, Problem, some, warn
 from asrkit.base.files import PathLike
 from asrkit.corpus.utterance import Utterance
 from asrkit.language import spelling
 from asrkit.language.dictionary import Dictionary, read_dictionary
+from asrkit.language.g2p.guessing import guess_warning, guessed
+from asrkit.language.g2p.letters import spelt_out
+from asrkit.training.sizing import LARGE_VOCABULARY
+
+_LARGEST_ALPHABET = 500
+_RARE = 3  # examples
 
 
 def word_counts(utterances: Iterable[Utterance]) -> Counter[str]:
@@ -42,22 +48,54 @@ def matched_to_model(utterances: Iterable[Utterance], model: AcousticModel) -> l
 def with_their_words(model: AcousticModel, utterances: Sequence[Utterance]) -> AcousticModel:
     """The model with the transcripts' other words: from its reserve, or else as spoken noise."""
     model = from_reserve(model, word_counts(utterances))
+    model = with_guesses(model, sorted(word_counts(utterances)))[0]
     if model.phones is None or SPOKEN_NOISE not in model.phones.trees:
         return model
     respelt = matched_to_model(utterances, model)
+    _refuse_another_language(respelt, model.lexicon.words, "the model")
     _report_unknown_words(respelt, model.lexicon.words, "the model")
     unknown = sorted(word_counts(respelt).keys() - model.lexicon.words.keys())
     return with_words(model, {word: [(SPOKEN_NOISE,)] for word in unknown})
 
 
 def matched_to_lexicon(
-    utterances: Sequence[Utterance], path: PathLike, encoding: str | None
+    utterances: Sequence[Utterance], path: PathLike, encoding: str | None, guess: bool
 ) -> tuple[list[Utterance], Dictionary]:
     """The utterances and the lexicon at `path`, with one spelling for each word in both."""
     dictionary = read_dictionary(path, _preferred_spellings(word_counts(utterances)), encoding)
     respelt = matched(utterances, dictionary)
+    _refuse_another_language(respelt, dictionary, str(path))
+    missing = _preferred_spellings(_unknown_words(respelt, dictionary))
+    if guess and (guesses := guessed(_bare(missing), dictionary) if missing else {}):
+        warn(guess_warning(str(path), guesses))
+        dictionary = {**dictionary, **guesses}
+        respelt = matched(respelt, dictionary)
     _report_unknown_words(respelt, dictionary, str(path))
     return respelt, dictionary
+
+
+def in_letters(
+    utterances: Sequence[Utterance], has_lexicon: bool
+) -> tuple[list[Utterance], Dictionary]:
+    """The utterances with one spelling for each word, and a dictionary that spells those out."""
+    if has_lexicon:
+        raise AsrkitError("model.units", "letters take the place of --lexicon", "Give only one")
+    dictionary = spelt_out(_bare(_preferred_spellings(word_counts(utterances))))
+    letters = {letter for (own,) in dictionary.values() for letter in own}
+    if not 0 < len(letters) <= _LARGEST_ALPHABET:
+        cause = f"the transcripts have {len(letters)} different letters, which is no alphabet"
+        raise AsrkitError("model.units", cause, "Give --lexicon, or spell the words as they sound")
+    if numbers := [repr(word) for word in dictionary if any(map(str.isdigit, word))]:
+        cause = f"digits are taken for letters, which they do not sound like: {some(numbers)}"
+        warn(Problem("transcripts", cause, "Write numbers as words"))
+    respelt = matched(utterances, dictionary)
+    _report_unknown_words(respelt, dictionary, "model.units")
+    return respelt, dictionary
+
+
+def _bare(spellings: Iterable[str]) -> list[str]:
+    """Those without punctuation at their edges."""
+    return sorted(word for word in spellings if word == spelling.stripped(word))
 
 
 def _preferred_spellings(counts: Counter[str]) -> set[str]:
@@ -72,17 +110,28 @@ def _preferred_spellings(counts: Counter[str]) -> set[str]:
     return set(preferred.values())
 
 
+def _unknown_words(utterances: Sequence[Utterance], dictionary: Collection[str]) -> Counter[str]:
+    counts = sorted(word_counts(utterances).items())
+    return Counter({word: count for word, count in counts if word not in dictionary})
+
+
+def _refuse_another_language(
+    utterances: Sequence[Utterance], dictionary: Collection[str], path: str
+) -> None:
+    unknown, spoken = _unknown_words(utterances, dictionary), word_counts(utterances).total()
+    if 2 * unknown.total() > spoken:
+        examples = some(repr(word) for word, _ in unknown.most_common())
+        cause = f"lacks {unknown.total()} of the {spoken} words spoken: {examples}"
+        raise AsrkitError(path, cause, "Give the lexicon of this corpus's language and spelling")
+
+
 def _report_unknown_words(
     utterances: Sequence[Utterance], dictionary: Collection[str], path: str
 ) -> None:
-    counts = word_counts(utterances)
-    unknown = Counter({word: n for word, n in sorted(counts.items()) if word not in dictionary})
+    unknown = _unknown_words(utterances, dictionary)
     if not unknown:
         return
     examples = some(repr(word) for word, _ in unknown.most_common())
-    if 2 * unknown.total() > counts.total():
-        cause = f"lacks {unknown.total()} of the {counts.total()} words spoken: {examples}"
-        raise AsrkitError(path, cause, "Give the lexicon of this corpus's language and spelling")
     affected = sum(not unknown.keys().isdisjoint(utterance.words) for utterance in utterances)
     cause = (
         f"lacks {len(unknown)} of the words, which are trained as spoken noise "
@@ -96,6 +145,16 @@ def spelling_variants(utterances: Iterable[Utterance]) -> Iterator[Problem]:
         examples = some((" / ".join(map(repr, group)) for group in groups), 4)
         cause = f"words that differ only in case or punctuation get separate models: {examples}"
         yield Problem("transcripts", cause, "Give --normalize to make them one word")
+
+
+def rare_vocabulary(utterances: Iterable[Utterance]) -> Iterator[Problem]:
+    """Whole words cannot be learnt from running text, most of whose words come once or twice."""
+    counts = word_counts(utterances)
+    rare = sum(count < _RARE for count in counts.values())
+    if len(counts) > LARGE_VOCABULARY and 2 * rare > len(counts):
+        cause = f"{rare} of the {len(counts)} words are too rare for models of whole words"
+        remedy = "Give --lexicon, or if you have none, --set model.units=letters"
+        yield Problem("transcripts", cause, remedy)
 
 
 def spaced_labels(utterances: Iterable[Utterance]) -> Iterator[Problem]:

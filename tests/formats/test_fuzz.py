@@ -83,7 +83,7 @@ def features(path):
 
 
 def grammar(path):
-    return with_gaps(parse_grammar(read_text(path), path, ()))
+    return with_gaps(parse_grammar(read_text(path), path, ()).network)
 
 
 def mmf(path):

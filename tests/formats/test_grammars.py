@@ -7,7 +7,7 @@ import soundfile
 from support import RATE, run, spoken
 
 import asrkit
-from asrkit.formats.grammar_files import parse_grammar, read_grammar
+from asrkit.formats.grammar_files import WrittenGrammar, parse_grammar
 from asrkit.language.gaps import with_gaps
 from asrkit.language.lexicon import Lexicon
 from asrkit.language.network import Gap
@@ -25,7 +25,7 @@ def weight(net, words):
 
 
 def language(text):
-    net = with_gaps(parse_grammar(text, "g", ()))
+    net = with_gaps(parse_grammar(text, "g", ()).network)
     return {
         "".join(s)
         for n in range(4)
@@ -102,14 +102,15 @@ def test_grammars_steer_recognition(string_model, tmp_path):
 
 
 def test_jsgf_weights_are_shares_of_the_largest():
-    net = parse_grammar("#JSGF V1.0; grammar g; public <s> = /2.5e-1/ a | /1f/ b;", "g", ())
+    net = parse_grammar("#JSGF V1.0; grammar g; public <s> = /2.5e-1/ a | /1f/ b;", "g", ()).network
     assert (weight(net, "a"), weight(net, "b")) == (pytest.approx(math.log(0.25)), 0)
 
 
 def labels_of(content, folder, silence_names=()):
     words = dict.fromkeys(["ENTER", "one", "été", "да"], ((0,),))
     (folder / "g").write_bytes(content if isinstance(content, bytes) else content.encode())
-    network = read_grammar(folder / "g", Lexicon(words, 1, 2, silence_names))
+    lexicon = Lexicon(words, 1, 2, silence_names)
+    network, _ = WrittenGrammar.read(folder / "g", lexicon, None).for_search(lexicon)
     return {link.label for link in network.links} - {Gap.NOTHING, Gap.PAUSE}
 
 

@@ -104,7 +104,7 @@ def test_it_takes_one_word_a_stream_and_a_long_recording(hybrid, new_words, tmp_
     assert asrkit.recognize(hybrid, tmp_path / "long.wav")[0].text.split() == said
     stream, heard, partial = asrkit.Stream(hybrid, RATE), [], []
     for block in np.array_split(spoken(said[:3], rng), 20):
-        heard += stream.feed(block)
+        heard += stream.push(block)
         partial.append(stream.partial())
     assert [result.text for result in heard + stream.finish()] == ["left up stop"]
     assert any(result and result.text.startswith("left") for result in partial)

@@ -1,5 +1,6 @@
 """HTK's label files and master label files as transcripts (The HTK Book, chapter 6)."""
 
+import itertools
 import os
 import re
 import unicodedata
@@ -11,8 +12,9 @@ from asrkit.base.errors import AsrkitError, Problem, some, warn
 from asrkit.base.files import PathLike
 from asrkit.corpus.text import numbered_lines, read_text
 from asrkit.corpus.utterance import Utterance
-from asrkit.formats.entries import Entry
+from asrkit.formats.entries import Entry, Line
 from asrkit.formats.htk.mlf import MlfEntry, MlfIndex, mlf_entries, short_names
+from asrkit.formats.tiers import Label
 from asrkit.language import htk_strings
 from asrkit.search.results import Result
 
@@ -55,6 +57,17 @@ def label_words(lines: Sequence[str], encoding: str | None = None) -> str:
             times += 1
         words.append(htk_strings.tokens(line, encoding)[times])
     return " ".join(words)
+
+
+def read_timed_labels(lines: Sequence[Line], encoding: str | None) -> list[Label] | None:
+    """`start end word`, with the times in 100 ns. None unless every line has its times."""
+    labels = []
+    for origin, line in itertools.takewhile(lambda numbered: numbered[1] != "///", lines):
+        if not (times := re.match(r"(\d{1,18})\s+(\d{4,18})\s+\S", line)):
+            return None
+        start, end = (int(time) / 1e7 for time in times.groups())
+        labels.append(Label(start, end, label_words([line], encoding), origin))
+    return labels or None
 
 
 def _label_lines(file: PathLike, encoding: str | None) -> list[str]:

@@ -109,7 +109,7 @@ def timed_transcript(result: Result) -> TimedTranscript:
 
 def ctm_text(results: Sequence[Result]) -> str:
     return "".join(
-        f"{id_token(r.id)} 1 {w.start:.3f} {w.end - w.start:.3f} {w.text}"
+        f"{id_token(r.id)} {w.channel or 1} {w.start:.3f} {w.end - w.start:.3f} {id_token(w.text)}"
         + ("" if w.confidence is None else f" {w.confidence:.3f}")
         + "\n"
         for r in results

@@ -32,7 +32,7 @@ def is_stm(lines: list[Line]) -> bool:
     return has_point
 
 
-def read_stm(lines: list[Line]) -> Iterator[Utterance]:
+def read_stm(lines: list[Line]) -> Iterator[Segment]:
     """A recording's only segment has its id. Others add the channel and the start in ms."""
     segment_counts = Counter(line.split()[0] for _, line in lines)
     names: Counter[str] = Counter()
@@ -57,6 +57,12 @@ def read_stm(lines: list[Line]) -> Iterator[Utterance]:
             recording=recording,
             channel_name=channel,
         )
+
+
+def channel_of(segment: Segment) -> int | None:
+    """Counted from 1. NIST allows any name, and one that is not a number names no channel."""
+    name = _channel(segment)
+    return int(name) if name in ("1", "2") else None
 
 
 def is_scored(reference: Utterance) -> bool:

@@ -1,9 +1,10 @@
 """Writing results as TextGrids, and never over one that a person made or corrected."""
 
+import itertools
 import os
 import re
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from asrkit.base.errors import Problem, refuse
@@ -12,6 +13,8 @@ from asrkit.base.guard import check_outputs
 
 if TYPE_CHECKING:
     from asrkit.search.results import Result
+
+_Interval = tuple[float, float, str]
 
 # Praat takes "!" to start a comment. Readers that count lines pass over this line's content.
 _UNSIGNED = b"\nitem []:\n"
@@ -50,19 +53,52 @@ def _is_as_written(content: bytes) -> bool:
 
 
 def textgrid(result: "Result") -> str:
-    """Praat's long text form, with a tier of words and, after alignment, one of states."""
-    tiers = {"words": result.words} | ({"states": result.states} if result.states else {})
-    end = max(result.duration, 0.01)
+    """Praat's long text form."""
+    tiers = dict(_tiers(result))
+    end = max(result.duration, 0.01, *(word.end for word in result.words))
     lines = ['File type = "ooTextFile"', 'Object class = "TextGrid"', "", "xmin = 0"]
     lines += [f"xmax = {end}", "tiers? <exists>", f"size = {len(tiers)}", "item []:"]
-    for number, (name, words) in enumerate(tiers.items(), 1):
-        labels = {word.start: word.text.replace('"', '""') for word in words}
-        edges = sorted({0.0, end, *labels, *(word.end for word in words)})
+    for number, (name, labels) in enumerate(tiers.items(), 1):
+        intervals = list(_tiling(labels, end))
         lines += [f"    item [{number}]:", '        class = "IntervalTier"']
-        lines += [f'        name = "{name}"', "        xmin = 0", f"        xmax = {end}"]
-        lines.append(f"        intervals: size = {len(edges) - 1}")
-        for index, start in enumerate(edges[:-1], 1):
+        lines += [f"        name = {_quoted(name)}", "        xmin = 0", f"        xmax = {end}"]
+        lines.append(f"        intervals: size = {len(intervals)}")
+        for index, (start, stop, text) in enumerate(intervals, 1):
             lines += [f"        intervals [{index}]:", f"            xmin = {start}"]
-            lines += [f"            xmax = {edges[index]}"]
-            lines += [f'            text = "{labels.get(start, "")}"']
+            lines += [f"            xmax = {stop}", f"            text = {_quoted(text)}"]
     return "\n".join(lines) + "\n"
+
+
+def _tiers(result: "Result") -> Iterator[tuple[str, list[_Interval]]]:
+    """Words and, after alignment, what else is known. Each of several speakers gets their own."""
+    is_aligned = result.misfit is not None
+    marked = [(w, w.mark) for w in result.words if w.mark]
+    kinds = {
+        "words": [(word, word.text) for word in result.words],
+        "states": [(state, state.text) for state in result.states],
+        "phones": [(phone, phone.text) for phone in result.phones],
+        "word scores": [(w, f"{w.confidence:.2f}") for w in result.words if is_aligned],
+        "phone scores": [(phone, f"{phone.confidence:.2f}") for phone in result.phones],
+        "marks": marked + [(speech, "extra speech") for speech in result.extra_speech],
+    }
+    speakers = list(dict.fromkeys(word.speaker for word in result.words)) or [None]
+    for speaker, (kind, labels) in itertools.product(speakers, kinds.items()):
+        if labels or kind == "words":
+            name = f"{speaker} - {kind}" if speaker and len(speakers) > 1 else kind
+            yield name, [(w.start, w.end, text) for w, text in labels if w.speaker == speaker]
+
+
+def _tiling(labels: list[_Interval], end: float) -> Iterator[_Interval]:
+    """Praat's intervals cover the time, each has a length, and none overlaps another."""
+    reached = 0.0
+    for start, stop, text in sorted(labels):
+        if start > reached:
+            yield reached, (reached := start), ""
+        if stop > reached:
+            yield reached, (reached := stop), text
+    if end > reached:
+        yield reached, end, ""
+
+
+def _quoted(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"'

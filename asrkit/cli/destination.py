@@ -1,0 +1,54 @@
+"""Where and in which form the results of `recognize` and `align` go."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import click
+
+from asrkit.base.errors import AsrkitError
+from asrkit.base.files import check_folder, check_writable, write_text
+from asrkit.formats.praat import textgrid
+
+if TYPE_CHECKING:
+    from asrkit.corpus.utterance import Utterance
+    from asrkit.search.results import Result
+
+
+class Destination:
+    def __init__(
+        self,
+        output: str | None,
+        format: str,
+        utterances: "Sequence[Utterance]",
+        by_recording: bool | None,
+    ) -> None:
+        """Checks the output before the work, down to each TextGrid."""
+        from asrkit.formats.nist.stm import Segment
+        from asrkit.formats.timeline import recordings
+
+        self._path, self._format = None if output == "-" else output, format
+        self._utterances = utterances
+        are_labelled = any(isinstance(utterance, Segment) for utterance in utterances)
+        self._by_recording = are_labelled if by_recording is None else by_recording
+        if format != "textgrid":
+            if self._path:
+                check_writable(self._path)
+        elif self._path:
+            check_folder(self._path)
+            ids = recordings(utterances) if self._by_recording else [u.id for u in utterances]
+            textgrid.check_replaceable(textgrid.textgrid_paths(ids, self._path))
+        else:
+            raise AsrkitError("--format textgrid", "writes one file an utterance", "Give -o FOLDER")
+
+    def write(self, results: "Sequence[Result]") -> None:
+        from asrkit.formats.hypotheses import WRITERS
+        from asrkit.formats.timeline import on_timelines
+
+        if self._by_recording:
+            results = on_timelines(self._utterances, results)
+        if self._format == "textgrid":
+            textgrid.write_textgrids(results, str(self._path))
+        elif self._path:
+            write_text(self._path, WRITERS[self._format](results))
+        else:
+            click.echo(WRITERS[self._format](results), nl=False)

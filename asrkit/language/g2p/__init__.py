@@ -1,0 +1,1 @@
+"""Spelling to sound (grapheme-to-phoneme conversion), and letters as units."""

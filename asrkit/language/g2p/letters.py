@@ -1,0 +1,20 @@
+"""A word's letters, in any alphabetic script."""
+
+import unicodedata
+from collections.abc import Iterable
+
+from asrkit.language.dictionary import Dictionary
+
+
+def letters_of(word: str) -> tuple[str, ...]:
+    """In lower case, without punctuation. A Hangul syllable comes apart into its letters."""
+    if word[:1] + word[-1:] in ("<>", "[]"):  # a filler, whose name is not what was heard
+        return ()
+    composed = unicodedata.normalize("NFC", word.lower())
+    apart = (unicodedata.normalize("NFD", c) if "\uac00" <= c <= "\ud7a3" else c for c in composed)
+    return tuple(c for c in "".join(apart) if unicodedata.category(c)[0] in "LMN")
+
+
+def spelt_out(words: Iterable[str]) -> Dictionary:
+    """A dictionary whose phones are letters, of the words that have any."""
+    return {word: [letters] for word in words if (letters := letters_of(word))}

@@ -1,0 +1,95 @@
+"""From an alignment's path to its words, phones and states, with their goodness and their marks."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby, pairwise
+
+import numpy as np
+
+from asrkit.acoustic.model import AcousticModel
+from asrkit.acoustic.observations import Observations
+from asrkit.base.arrays import Floats
+from asrkit.search.aligner import UnitSpan, unit_spans
+from asrkit.search.decoding_graph import DecodingGraph
+from asrkit.search.paths import Crossing, Path
+from asrkit.search.results import Result, Word
+from asrkit.search.tolerant import FRAME_COST
+from asrkit.search.unit_graph import EXTRA, NO_LABEL, STOOD_IN
+
+_LONGEST_UNSPOKEN_S = 0.06  # of the garbage that stands in for a word
+_STEEPNESS = 4
+
+
+@dataclass
+class AlignedWords:
+    model: AcousticModel
+    graph: DecodingGraph
+    observations: Observations
+    best_scores: Floats  # of each frame, over all densities
+
+    def __post_init__(self) -> None:
+        self._best_so_far = np.concatenate([[0], self.best_scores.cumsum(dtype=np.float64)])
+
+    def result(
+        self, name: str, path: Path, transcript: Sequence[str], unknown: Collection[str]
+    ) -> Result:
+        """It has every word of the transcript, in order, whether or not it was spoken."""
+        words, extra_speech, texts = [], [], iter(transcript)
+        labelled = [crossing for crossing in path.crossings if crossing.label != NO_LABEL]
+        for before, end in pairwise([Crossing(NO_LABEL, 0, 0.0), *labelled]):
+            span = (before.frame, end.frame, end.score - before.score)
+            if end.label >= 0:
+                words.append(self._judged(next(texts), *span))
+            elif end.label == STOOD_IN:
+                words.append(_marked(self._timed(next(texts), *span), unknown))
+            elif end.label == EXTRA:
+                extra_speech.append(self._timed("", *span))
+        duration = self._seconds(self.observations.total_frames)
+        words += [_marked(Word(text, duration, duration, 0.0), unknown) for text in texts]
+        units = list(unit_spans(self.graph, self.model, path, self.observations.values))
+        return Result(
+            name,
+            tuple(words),
+            path.score,
+            duration=duration,
+            states=tuple(state for unit in units for state in self._states(unit)),
+            phones=tuple(self._phones(units)),
+            extra_speech=tuple(extra_speech),
+        )
+
+    def _phones(self, units: list[UnitSpan]) -> Iterator[Word]:
+        silent = self.model.lexicon.silent_units
+        for unit in units if self.model.phones else ():
+            if unit.unit not in silent:
+                name, stop = self.model.topology.names[unit.unit], unit.start + len(unit.states)
+                yield self._judged(name, unit.start, stop, float(unit.scores.sum()))
+
+    def _states(self, unit: UnitSpan) -> Iterator[Word]:
+        """Named "unit.number". A run of one density is one state, since durations make chains."""
+        topology, start = self.model.topology, 0
+        is_new = np.diff(topology.densities(unit.unit), prepend=-1) != 0
+        for number, frames in groupby(is_new.cumsum()[unit.states].tolist()):
+            stop = start + len(list(frames))
+            name, score = f"{topology.names[unit.unit]}.{number}", unit.scores[start:stop].sum()
+            yield self._timed(name, unit.start + start, unit.start + stop, float(score))
+            start = stop
+
+    def _judged(self, text: str, start: int, stop: int, score: float) -> Word:
+        """Goodness of pronunciation (Witt and Young, 2000) is 0.5 where garbage fits as well."""
+        shortfall = (self._best_so_far[stop] - self._best_so_far[start] - score) / (stop - start)
+        advantage = 1 - shortfall / (FRAME_COST * self.model.lm_scale)
+        goodness = float(1 + np.tanh(_STEEPNESS * advantage / 2)) / 2
+        return replace(self._timed(text, start, stop, score), confidence=round(goodness, 4))
+
+    def _timed(self, text: str, start: int, stop: int, score: float) -> Word:
+        first, last = self.observations.frames[start], self.observations.frames[stop - 1]
+        return Word(text, self._seconds(first), self._seconds(last + 1), score)
+
+    def _seconds(self, frames: int) -> float:
+        return round(int(frames) * self.model.frontend.step_s, 6)
+
+
+def _marked(word: Word, unknown: Collection[str]) -> Word:
+    is_brief = word.end - word.start < _LONGEST_UNSPOKEN_S
+    mark = "unknown" if word.text in unknown else "unspoken" if is_brief else "misspoken"
+    return replace(word, confidence=0.0, mark=mark)

@@ -1,0 +1,1 @@
+"""Uncut recordings as training clips, cut as recognition will cut them."""

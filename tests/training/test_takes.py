@@ -1,0 +1,106 @@
+"""Uncut recordings: training on them, recognizing them, and cutting them at their pauses."""
+
+import numpy as np
+import pytest
+import soundfile
+from support import GLIDES, RATE, run, spoken
+
+import asrkit
+
+FLOOR = 4e-4
+
+
+def trimmed(word, rng, voice=1.0):
+    sound = spoken([word], rng, voice)
+    loud = np.flatnonzero(abs(sound) > 8 * FLOOR)
+    return sound[loud[0] : loud[-1]]
+
+
+def write_take(path, rng, count=10):
+    """Returns its words with their times. Every other pause holds a breath."""
+    parts, labels, voice = [], [], rng.uniform(0.95, 1.05)
+    for number, word in enumerate(rng.permutation(list(GLIDES) * (count // 5))):
+        pause = rng.normal(0, FLOOR, int(RATE * rng.uniform(0.9, 1.3)))
+        pause[2400:4800] *= 1 + 4 * np.hanning(2400) * (number % 2)
+        parts += [pause, trimmed(word, rng, voice)]
+        end = sum(map(len, parts)) / RATE
+        labels.append((end - len(parts[-1]) / RATE, end, str(word)))
+    soundfile.write(path, np.concatenate([*parts, rng.normal(0, FLOOR, RATE)]), RATE)
+    return labels
+
+
+def write_takes(folder, timed):
+    rng = np.random.default_rng(0)
+    for number in range(8):
+        labels = write_take(folder / f"{number}.wav", rng)
+        lines = (f"{a:.3f}\t{b:.3f}\t{word}\n" if timed else f"{word} " for a, b, word in labels)
+        (folder / f"{number}.txt").write_text("".join(lines))
+    return folder
+
+
+@pytest.fixture(scope="module")
+def take(tmp_path_factory):
+    path = tmp_path_factory.mktemp("take") / "take.wav"
+    return path, write_take(path, np.random.default_rng(1))
+
+
+def assert_finds(model, take):
+    path, labels = take
+    text = " ".join(word for *_, word in labels)
+    for (result,) in (asrkit.recognize(model, path), asrkit.align(model, (path, text))):
+        assert result.text == text
+        found = [(word.start, word.end) for word in result.words]
+        np.testing.assert_allclose(found, [label[:2] for label in labels], atol=0.1)
+
+
+@pytest.mark.parametrize("timed", [True, False])
+def test_a_model_from_takes_finds_the_words_and_leaves_the_pauses(timed, take, tmp_path):
+    model = asrkit.train(write_takes(tmp_path, timed))
+    assert_finds(model, take)
+    if not timed:  # it was given strings of words, so it takes fluent ones too
+        fluent = spoken(["up", "stop"], np.random.default_rng(2))
+        assert asrkit.recognize(model, fluent, sample_rate=RATE)[0].text == "up stop"
+
+
+def test_a_model_of_trimmed_clips_is_safe_on_untrimmed_audio(take):
+    rng = np.random.default_rng(0)
+    model = asrkit.train(
+        [(trimmed(word, rng), word) for word in list(GLIDES) * 8], sample_rate=RATE
+    )
+    assert_finds(model, take)
+
+
+def test_speech_without_a_label_is_not_learnt_as_background(take, tmp_path, caplog):
+    for labels in sorted(write_takes(tmp_path, timed=True).glob("*.txt")):
+        labels.write_text("".join(labels.read_text().splitlines(keepends=True)[::2]))
+    with caplog.at_level("INFO", "asrkit"):
+        model = asrkit.train(tmp_path)
+    assert "40 loud sounds lie outside every segment" in caplog.text
+    assert_finds(model, take)
+
+
+def test_words_whose_labels_touch_are_trained_as_connected_speech(tmp_path):
+    rng = np.random.default_rng(0)
+    for number in range(6):
+        words = list(rng.permutation(list(GLIDES)))
+        sounds = [trimmed(word, rng) for word in words]
+        edges = np.cumsum([0, *map(len, sounds)]) / RATE
+        soundfile.write(tmp_path / f"{number}.wav", np.concatenate(sounds), RATE)
+        lines = (
+            f"{a:.4f}\t{b:.4f}\t{w}\n" for a, b, w in zip(edges, edges[1:], words, strict=False)
+        )
+        (tmp_path / f"{number}.txt").write_text("".join(lines))
+    (result,) = asrkit.recognize(asrkit.train(tmp_path), tmp_path / "5.wav")
+    assert result.text.split() == words
+
+
+def test_the_detector_passes_over_breaths_in_clean_audio(take):
+    path, labels = take
+
+    def segments(*flags):
+        rows = run("segment", path, *flags).stdout.splitlines()[1:]
+        return [tuple(map(float, row.split("\t")[2:4])) for row in rows]
+
+    expected = [(start - 0.25, end + 0.25) for start, end, _ in labels]
+    np.testing.assert_allclose(segments(), expected, atol=0.05)
+    assert segments("--set", "frontend.endpoints.range_db=none") != segments()
