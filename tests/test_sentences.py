@@ -54,8 +54,8 @@ def test_sentences_get_cross_word_triphones_and_lose_no_utterance(language):
     assert model.cross_word
     assert model.history["utterances"] == len(rows_of(language.train))
     assert UNSPELT in language.messages
-    assert "spoken noise" in language.messages
-    assert set(asrkit.Model.load(language.model).words) == set(WORDS)
+    assert "'aeaeae' as a e a e a e" in language.messages
+    assert set(asrkit.Model.load(language.model).words) == {*WORDS, UNSPELT}
 
 
 def test_a_pronunciation_that_is_never_spoken_becomes_less_likely(language, tmp_path):
@@ -178,13 +178,13 @@ def test_running_talk_streams_alike_in_any_chunks(language):
     assert any(partial and partial.text.startswith(" ".join(words[:4])) for partial in partials)
 
 
-def test_a_filler_takes_the_place_of_an_unknown_word(language, tmp_path):
+def test_any_sound_takes_the_place_of_an_unknown_word(language, tmp_path):
     words = [TRAINED[0], NEW, TRAINED[1]]
     test = write_sentences(tmp_path / "test", [words], speakers=1, seed=0)
-    assert "--filler" in run("align", language.model, test, status=1).stderr
-    (filled,) = asrkit.align(language.model, test, filler=True)
+    (utterance,) = asrkit.read_corpus(test)
+    (filled,) = asrkit.align(language.model, (utterance.audio, utterance.text.replace(NEW, "42")))
     (spelt,) = asrkit.align(language.model, test, lexicon=write_lexicon(tmp_path / "more", [NEW]))
-    assert filled.text == spelt.text == " ".join(words)
+    assert [word.mark for word in filled.words] == [None, "unknown", None]
     assert filled.words[0].end == pytest.approx(spelt.words[0].end, abs=0.1)
     assert filled.words[2].start == pytest.approx(spelt.words[2].start, abs=0.1)
 
@@ -227,7 +227,7 @@ def test_a_model_of_sentences_trains_on_and_adapts(language, tmp_path):
     )
     run("adapt", language.model, language.test, "-o", tmp_path / "personal")
     for name in ("on", "personal"):
-        assert set(asrkit.Model.load(tmp_path / name).words) == set(WORDS)
+        assert set(asrkit.Model.load(tmp_path / name).words) == {*WORDS, UNSPELT}
         assert accuracy(tmp_path / name, language.test, lm=language.lm) > 95
 
 
@@ -236,3 +236,14 @@ def test_exports_refuse_cross_word_triphones_by_name(form, language, tmp_path):
     refused = run("export", language.model, "--format", form, "-o", tmp_path / "out", status=2)
     assert "cross-word" in refused.stderr
     assert not (tmp_path / "out").exists()
+
+
+def test_without_guesses_an_unknown_word_is_trained_as_spoken_noise(language, caplog):
+    settings = {
+        "model.guess_pronunciations": False,
+        "training.rehearse": False,
+        "model.mixtures": 1,
+    }
+    model = asrkit.train(language.train, lexicon=language.lexicon, settings=settings)
+    assert "trained as spoken noise" in caplog.text and set(model.words) == set(WORDS)
+    assert parts_of(model).history["utterances"] == len(rows_of(language.train))

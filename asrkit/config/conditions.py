@@ -69,7 +69,7 @@ _ENDPOINTS = [Condition("frontend.endpoints.", *row) for row in (
         lambda j: j.finds_endpoints, "frontend.trim is false"),
     ("shortest_frames", lambda j: j.segmenting or j.frontend.endpoints.detector == "thesis",
         "the adaptive detector trims only at the two ends"),
-    ("longest_s", lambda j: j.segmenting, "no recording is cut into pieces"),
+    ("longest_s range_db", lambda j: j.segmenting, "no recording is cut into pieces"),
     ("threshold_db range_db pause_s margin_s",
         lambda j: j.frontend.endpoints.detector == "adaptive", "the detector is not adaptive"),
     (_THESIS, lambda j: j.frontend.endpoints.detector == "thesis", "the detector is not thesis"),

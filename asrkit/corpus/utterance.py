@@ -33,6 +33,10 @@ class Utterance:
         return split_words(self.text or "")
 
 
+class TimedLabel:
+    """Marks an utterance that one label in an annotation tool's file has cut from a recording."""
+
+
 def split_words(text: str) -> tuple[str, ...]:
     return tuple(unicodedata.normalize("NFC", text).split())
 

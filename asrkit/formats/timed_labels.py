@@ -8,7 +8,7 @@ from pathlib import Path
 
 from asrkit.base.errors import AsrkitError, Problem, warn
 from asrkit.corpus.text import numbered_lines, storable
-from asrkit.corpus.utterance import Utterance
+from asrkit.corpus.utterance import TimedLabel, Utterance
 from asrkit.formats.audacity.labels import read_audacity
 from asrkit.formats.elan.eaf import read_eaf
 from asrkit.formats.htk.labels import read_timed_labels
@@ -32,7 +32,7 @@ _PAUSE_NAMES = frozenset(["sil", "sp", "<sil>", "!sil", "<eps>", "<p:>", "h#", "
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class LabelledSegment(Segment):
+class LabelledSegment(Segment, TimedLabel):
     """One label of a recording."""
 
 

@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Iterator
 
 import numpy as np
+from msgspec.structs import replace
 
 from asrkit.base.arrays import Floats
 from asrkit.config.frontend import Endpoints
@@ -186,9 +187,9 @@ def speech_spans(samples: Floats, rate: int, config: Endpoints) -> list[tuple[in
     """What `trim` keeps, as (first sample, end); everything if no speech is found.
 
     The thesis's detector keeps each utterance, as its integer form does. The adaptive one also
-    keeps the pauses between them.
+    keeps the pauses between them, and faint sounds, which the models can tell from speech.
     """
-    segmenter = Segmenter(config, rate)
+    segmenter = Segmenter(replace(config, range_db=None), rate)
     spans: list[tuple[int, int]] = []
     for start, utterance in segmenter.push(samples) + segmenter.finish():
         continues = bool(spans) and (config.detector == "adaptive" or start == spans[-1][1])

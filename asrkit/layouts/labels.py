@@ -9,7 +9,6 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from asrkit.base.errors import AsrkitError
-from asrkit.corpus import audio
 from asrkit.corpus.signatures import AUDIO_SUFFIXES
 from asrkit.corpus.stored import description, has_sound, stored_features
 from asrkit.corpus.text import numbered_lines, read_text, storable
@@ -76,6 +75,8 @@ def _timed(text: str, path: Path, recording: Utterance, reading: Reading) -> lis
 
 
 def _header(recording: Utterance, reading: Reading) -> tuple[int, float | None]:
+    from asrkit.corpus import audio  # which `score` otherwise does without
+
     with suppress(AsrkitError):  # reported when the audio is read
         return audio.header(replace(recording, sample_rate=reading.raw_rate))
     return timit.RATE, None

@@ -22,9 +22,9 @@ from asrkit.search.graph_builder import GARBAGE
 from asrkit.search.paths import Path
 
 # In units of the model's language model scale, which follows how widely its scores spread.
-FRAME_COST = 0.45
-_EXTRA_COST = 2.0  # of speech that the transcript lacks
-_WRONG_COST = 3.0  # of a word that the speech lacks
+FRAME_COST = 0.55
+_EXTRA_COST = 1.5  # of speech that the transcript lacks
+_WRONG_COST = 2.0  # of a word that the speech lacks
 _NEXT_WRONG_COST = 0.3  # of each further one in a run, so that the search can pass a paragraph
 _STOP_COST = 10.0  # of a recording that ends before its transcript
 _BEAM = 50.0

@@ -87,7 +87,7 @@ def test_the_imported_model_gives_hvites_words(penalty, name, grammar, imported,
 
 
 def test_it_gives_hvites_forced_alignment(imported, an4, shared):
-    results = asrkit.align(imported, shared / "corpora/an4/test.tsv")
+    results = asrkit.align(imported, shared / "corpora/an4/test.tsv", strict=True)
     assert sorted(result.id for result in results if result.error) == [
         "an428-fvap-b",
         "cen8-mjgm-b",

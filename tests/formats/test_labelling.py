@@ -42,10 +42,10 @@ def test_a_transcript_among_data_labels_the_audio(transcript, tmp_path):
     assert texts(*data) == texts(*data[::-1]) == {"a": "go", "b": "stop"}
 
 
-def test_an_stm_labels_no_audio(tmp_path):
+def test_an_stm_labels_the_audio_that_it_names(tmp_path):
     write(tmp_path, "a.wav", ref_stm="a 1 ann 1 2 go")
-    with pytest.raises(asrkit.AsrkitError, match="only as `score`"):
-        texts(tmp_path / "a.wav", tmp_path / "ref.stm")
+    (segment,) = asrkit.read_corpus(tmp_path / "a.wav", tmp_path / "ref.stm")
+    assert (segment.audio, segment.start, segment.text) == (str(tmp_path / "a.wav"), 1, "go")
 
 
 def test_a_shell_pattern_may_name_the_transcripts_too(tmp_path):

@@ -14,8 +14,7 @@ from asrkit.base.errors import AsrkitError, log
 from asrkit.base.workers import Workers
 from asrkit.config.frontend import Frontend
 from asrkit.corpus.stored import stored_features
-from asrkit.corpus.utterance import Utterance
-from asrkit.formats.timed_labels import LabelledSegment
+from asrkit.corpus.utterance import TimedLabel, Utterance
 from asrkit.frontend.endpoints import FRAME_S
 from asrkit.training.takes.sounds import Sounds, background
 
@@ -87,7 +86,7 @@ def _in_phrases(segments: list[Utterance]) -> Iterator[Utterance]:
     """Labels of single words that touch are connected speech, and are trained on as such."""
 
     def is_word(one: Utterance) -> bool:
-        return isinstance(one, LabelledSegment) and len(one.words) == 1
+        return isinstance(one, TimedLabel) and len(one.words) == 1
 
     phrase, last = segments[0], segments[0]
     for one in segments[1:]:
