@@ -13,10 +13,13 @@ from asrkit.base.arrays import Floats, Ints
 from asrkit.config.frontend import Endpoints
 from asrkit.corpus.audio import at_new_rate
 from asrkit.embedded.pipeline import extractor
-from asrkit.frontend.endpoints import Segmenter
+from asrkit.frontend.endpoints import FRAME_S, Segmenter
+from asrkit.frontend.pauses import smoothed_levels
 
 Piece = tuple[int, Floats]  # its first sample's place, and its samples
 
+_AUDIBLE_RANGE_DB = 35
+_LONGEST_TAIL_S = 0.45
 _TRIMMED_SILENCE_S = 0.1  # in a training clip, on average
 _TRIMMED_MARGIN_S = 0.05
 
@@ -55,8 +58,17 @@ class Joined:
         first, samples = piece
         observed = self._observer(samples)
         self._values.append(observed.values[:])
-        self._frames.append((observed.frames + self.frames_in(first)).astype(np.int32))
+        frames = np.minimum(observed.frames, self._last_audible_frame(samples))
+        self._frames.append((frames + self.frames_in(first)).astype(np.int32))
         return observed
+
+    def _last_audible_frame(self, samples: Floats) -> int:
+        """A word's last state also learns the quiet that follows, but its time should not."""
+        levels = smoothed_levels(samples, self._observer.rate)
+        last = np.flatnonzero(levels >= levels.max() - _AUDIBLE_RANGE_DB)[-1]
+        if (len(levels) - last) * FRAME_S > _LONGEST_TAIL_S:  # it may hold faint words
+            last = len(levels)
+        return round(last * FRAME_S / self._observer.model.frontend.step_s)
 
     def followed_by(self, later: Observations, first: int) -> Observations:
         """With those of a piece that is still open, which starts at the sample `first`."""

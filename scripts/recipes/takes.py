@@ -63,8 +63,8 @@ def write_take(path: Path, clips: Corpus, snr_db: float, rng: np.random.Generato
     parts, labels = [], []
     for clip in clips:
         samples = read_samples(clip, RATE, []).astype(np.float64)
-        samples = (samples - samples.mean()) / np.sqrt(speech_power(samples, RATE))
         start, stop = speech_span(samples)
+        samples = (samples - samples.mean()) / np.sqrt(speech_power(samples, RATE))
         first, last = max(0, start - RATE // 10), min(len(samples), stop + RATE // 10)
         before, after = pause(rng), pause(rng)
         ramp = np.arange(last - first) / 400
