@@ -8,7 +8,7 @@ from support import ROOT
 
 import asrkit
 
-V1, V2 = ROOT / "tests/data/v1", ROOT / "tests/data/v2"
+V1, V2, V3 = (ROOT / f"tests/data/v{version}" for version in (1, 2, 3))
 EXPECTED = json.loads((V1 / "results.json").read_text())
 
 
@@ -50,3 +50,9 @@ def test_a_version_2_model_gives_what_it_gave():
     assert (result.text, result.score) == ("roey yoia eray rora", pytest.approx(-4399.8, rel=1e-3))
     assert result.words[0].confidence == pytest.approx(0.961, abs=0.01)
     assert len(asrkit.Model.load(V2 / "sentences.model").words) == 686
+
+
+def test_a_version_3_model_gives_what_it_gave():
+    (result,) = asrkit.recognize(V3 / "hybrid.model", V3 / "speech.flac")
+    assert (result.text, result.score) == ("left up stop", pytest.approx(-2483.2, rel=1e-3))
+    assert result.words[0].confidence == pytest.approx(0.997, abs=0.002)

@@ -1,4 +1,6 @@
-"""LibriSpeech with its trigram, on one core: sentences.py [default|beams|hour|accurate]...
+"""LibriSpeech with its trigram, on one core.
+
+    sentences.py [default|beams|hour|accurate|hybrid|letters]...
 
 LIBRISPEECH names the folder with the audio, the manifests, the lexicon and the trigram.
 """
@@ -22,6 +24,7 @@ from asrkit.scoring.significance import wer_interval
 SOURCE = Path(os.environ.get("LIBRISPEECH", CORPORA / "librispeech"))
 FOLDER = WORK / "sentences"
 TRIGRAM = ("--lm", SOURCE / "trigram.arpa.gz")
+WITHOUT_GUESSES = ("--set", "model.guess_pronunciations=false")  # as in Kaldi's recipe
 BEAMS = (160, 190, 210, 235, None, 508)  # the last is twice the default
 RATE = 16_000
 
@@ -42,8 +45,10 @@ def length_s(utterances: Corpus) -> float:
 def trained(preset: str) -> Path:
     model = FOLDER / f"{preset}.model"
     if not model.exists():
-        options = ("-c", preset, "--lexicon", SOURCE / "lexicon.dict", "-o", model)
-        cost = timing.asrkit("train", SOURCE / "train.tsv", *options, cores=1)
+        options = ("-c", preset, "--lexicon", SOURCE / "lexicon.dict", *WITHOUT_GUESSES)
+        if preset == "letters":
+            options = ("--set", "model.units=letters")
+        cost = timing.asrkit("train", SOURCE / "train.tsv", *options, "-o", model, cores=1)
         table(f"Training `{preset}`", ["s", "MB"], [cost])
     return model
 
@@ -77,6 +82,15 @@ def accurate() -> Iterator[list[object]]:
     yield ["test, --adapt", *recognized("accurate", side("test"), "--adapt")]
 
 
+def hybrid() -> Iterator[list[object]]:
+    yield ["test", *recognized("hybrid", side("test"))]
+    yield ["test, no speaker labels", *recognized("hybrid", unlabelled(side("test")))]
+
+
+def letters() -> Iterator[list[object]]:
+    yield ["test", *recognized("letters", side("test"))]
+
+
 def hour() -> Iterator[list[object]]:
     """The development side as one recording, and the same three times over."""
     dev, audio = side("dev"), FOLDER / "long.wav"
@@ -87,13 +101,13 @@ def hour() -> Iterator[list[object]]:
         take = [replace(dev[0], id="long", audio=audio, text=text)]
         minutes = f"{length_s(take) / 60:.0f} minutes"
         yield [f"recognize {minutes}", *recognized("default", take)]
-        command = ("align", trained("default"), listed(take), "--filler", "-o", FOLDER / "long.ctm")
+        command = ("align", trained("default"), listed(take), "-o", FOLDER / "long.ctm")
         cost = timing.asrkit(*command, cores=1)
         yield [f"align {minutes}", "", length_s(take) / cost.seconds, cost.megabytes]
 
 
 FOLDER.mkdir(parents=True, exist_ok=True)
-parts = {part.__name__: part for part in (default, beams, hour, accurate)}
+parts = {part.__name__: part for part in (default, beams, hour, accurate, hybrid, letters)}
 for name in sys.argv[1:] or parts:
-    trained("accurate" if name == "accurate" else "default")
+    trained("default" if name in ("beams", "hour") else name)
     table(name, ["run", "WER", "times real time", "MB"], parts[name]())
