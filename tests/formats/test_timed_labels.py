@@ -26,6 +26,7 @@ EAF = """<?xml version="1.0" encoding="UTF-8"?>
 </TIER></ANNOTATION_DOCUMENT>"""
 FILES = {
     "audacity.txt": "0.500000\t1.250000\tup\n\\\t100.0\t900.0\n2,000000\t3,500000\tleft stop\n",
+    "spreadsheet.txt": '"0,5";"1,25";"up"\n2.0,3.5,left stop\n',
     "timit.txt": "4000 10000 up\n16000 28000 left stop\n",
     "timit.wrd": "4000 10000 up\n16000 28000 left stop\n",
     "htk.lab": '0 5000000 sil\n5000000 12500000 up\n20000000 35000000 "left stop"\n',
@@ -133,6 +134,7 @@ def test_a_label_without_length_or_text_is_reported(take, caplog):
         (".eaf", '<!DOCTYPE a [<!ENTITY b "c">]><a/>', "has a DOCTYPE"),
         (".eaf", EAF.replace(' TIME_VALUE="500"', ""), "annotation 1: has no times"),
         (".srt", "1\n00:00:0x --> 00:00:02\nup\n", ":2: has no times"),
+        (".txt", "Labels\n0.5\t1.25\tup\n", ":1: is no label"),
         (".wrd", "up\n", "not in TIMIT's form"),
     ],
 )
