@@ -84,8 +84,7 @@ class HybridRecipe:
         if held_out:
             layers = fit(kept_targets, fitting.steady_updates)
             stand_in = self._with_network(_forgetting(model, kept_data), layers, statistics)
-            transcripts = [example.words for example in kept if example.words]
-            choice = tuning.Tuning(stand_in, held_out, transcripts, self._workspace).choose()
+            choice = tuning.Tuning(stand_in, held_out, kept, self._workspace).choose()
         if choice.mixture_weight == 1:
             cause = "the mixtures alone have all the weight, so the model gets no network"
             warn(Problem("neural.mixture_weight", cause, "Record more speech, or set it lower"))

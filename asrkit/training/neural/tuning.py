@@ -48,7 +48,7 @@ def mixture_range(weight: float) -> float:
 class Tuning:
     stand_in: AcousticModel  # neither its network nor its mixtures know the held-out speakers
     held_out: Sequence[Example]
-    transcripts: Sequence[tuple[str, ...]]  # of the other speakers
+    kept: Sequence[Example]
     workspace: Workspace
 
     def choose(self) -> Choice:
@@ -59,7 +59,7 @@ class Tuning:
             tuned = rehearsal.tuned(with_weight(model, weight), data, data)
             return Choice(weight, *tuned)
         data = data.thinned(_MOST_HELD_OUT_FRAMES)
-        recognizer = rehearsal.bigram_recognizer(model, self.transcripts)
+        recognizer = rehearsal.bigram_recognizer(model, [e.words for e in self.kept if e.words])
         weight = self._weight(recognizer, data)
         calibration = calibrate(recognizer.with_model(with_weight(model, weight)), data)
         return Choice(weight, model.penalty, calibration)
@@ -72,6 +72,9 @@ class Tuning:
         """
         if (given := recognizer.model.config.neural.mixture_weight) is not None:
             return given
+        speakers = {example.utterance.speaker for example in self.held_out}
+        if len(speakers) == 1 and speakers.isdisjoint(e.utterance.speaker for e in self.kept):
+            return USUAL_WEIGHT  # what suits one new voice says little about the next
         usual = np.array([recognizer.weights.penalty])
         trials = (recognizer.with_model(with_weight(recognizer.model, w)) for w in _WEIGHTS)
         rates = np.concatenate([penalty.error_rates(trial, data, usual) for trial in trials])
