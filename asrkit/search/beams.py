@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from asrkit.acoustic.model import AcousticModel
 from asrkit.search.decoder import EXACT, Pruning, Weights
 from asrkit.search.decoding_graph import DecodingGraph
 
@@ -13,16 +14,21 @@ _MAX_ACTIVE = 3_000
 _FRAMES_AHEAD = 2.5  # this and the two shares apply beside a language model: see `Pruning`
 _WORD_END_SHARE = 0.8
 _ODD_FRAME_SHARE = 0.6
+_HYBRID_SHARE = 0.9  # its scores keep more paths within a beam, and the right one nearer the top
 _RETRIES = 4
 
 
-def prunings(graph: DecodingGraph, weights: Weights, beam: float | None) -> Iterator[Pruning]:
+def prunings(
+    graph: DecodingGraph, model: AcousticModel, weights: Weights, beam: float | None
+) -> Iterator[Pruning]:
     """The pruning to try first, which has `beam` if that is given, and then ever wider ones."""
     is_small = graph.language_model is None and len(graph.units.density) <= _EXACT_STATES
     usual = Pruning(_NETWORK_BEAM, _MAX_ACTIVE)
     if graph.language_model is not None:
         width = max(_BEAM_A_SCALE * weights.lm_scale, _LEAST_BEAM) + max(0, -weights.penalty)
         usual = Pruning(width, _MAX_ACTIVE, _WORD_END_SHARE, _FRAMES_AHEAD, _ODD_FRAME_SHARE)
+        if model.network:
+            usual = usual._replace(beam=_HYBRID_SHARE * width, max_active=_MAX_ACTIVE // 2)
     if beam is not None:
         yield _with_beam(usual, beam)
     if is_small:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from asrkit.acoustic.hybrid import Hybrid
 from asrkit.acoustic.observations import Rows
 from asrkit.acoustic.scorer import Scorer, score_all
 from asrkit.base.arrays import Floats, Ints
@@ -17,7 +18,9 @@ _LARGE_GRAPH = 5_000  # edges. Fewer are scored whole, and so is a graph that ha
 
 
 def frame_scores(scorer: Scorer, block: Floats, densities: Ints) -> Floats:
-    """(frames, all densities), in which only the columns of `densities` are filled in."""
+    """(frames, all densities), in which at least the columns of `densities` are filled in."""
+    if isinstance(scorer, Hybrid):  # which has them all in this very form
+        return scorer.encode(block)
     scores = score_all(scorer, scorer.encode(block), densities).T
     if len(densities) == scorer.count:
         return np.ascontiguousarray(scores)

@@ -92,7 +92,7 @@ class Recognizer:
 
     def decoder(self, lattice_beam: float | None = None) -> Decoder:
         """One that has not begun, with the first pruning to try."""
-        pruning = next(prunings(self.graph, self.weights, self.beam))
+        pruning = next(prunings(self.graph, self.model, self.weights, self.beam))
         return Decoder(self.graph, self.weights, pruning, lattice_beam=lattice_beam)
 
     def finished(
@@ -103,7 +103,7 @@ class Recognizer:
         record_units: bool = False,
     ) -> Decoder:
         """A decoder that has taken every frame and found a complete path."""
-        for pruning in prunings(self.graph, self.weights, self.beam):
+        for pruning in prunings(self.graph, self.model, self.weights, self.beam):
             decoder = Decoder(
                 self.graph,
                 self.weights,

@@ -85,7 +85,10 @@ def _count_errors(job: tuple[Recognizer, Floats], shard: Shard) -> Statistics:
     graph, errors = recognizer.graph, np.zeros(len(penalties))
     for item, observations in shard.utterances():
         weights = [recognizer.weights._replace(penalty=penalty) for penalty in penalties]
-        decoders = [Decoder(graph, own, next(prunings(graph, own, None))) for own in weights]
+        decoders = [
+            Decoder(graph, own, next(prunings(graph, recognizer.model, own, None)))
+            for own in weights
+        ]
         for block in blocks(observations):
             scores = frame_scores(recognizer.model.emissions, block, graph.densities)
             for decoder in decoders:
