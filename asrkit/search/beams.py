@@ -14,7 +14,8 @@ _MAX_ACTIVE = 3_000
 _FRAMES_AHEAD = 2.5  # this and the two shares apply beside a language model: see `Pruning`
 _WORD_END_SHARE = 0.8
 _ODD_FRAME_SHARE = 0.6
-_HYBRID_SHARE = 0.9  # its scores keep more paths within a beam, and the right one nearer the top
+_HYBRID_SHARE = 0.95  # its scores keep more paths within a beam, and the right one nearer the top
+_HYBRID_MAX_ACTIVE = 2_250
 _RETRIES = 4
 
 
@@ -28,7 +29,7 @@ def prunings(
         width = max(_BEAM_A_SCALE * weights.lm_scale, _LEAST_BEAM) + max(0, -weights.penalty)
         usual = Pruning(width, _MAX_ACTIVE, _WORD_END_SHARE, _FRAMES_AHEAD, _ODD_FRAME_SHARE)
         if model.network:
-            usual = usual._replace(beam=_HYBRID_SHARE * width, max_active=_MAX_ACTIVE // 2)
+            usual = usual._replace(beam=_HYBRID_SHARE * width, max_active=_HYBRID_MAX_ACTIVE)
     if beam is not None:
         yield _with_beam(usual, beam)
     if is_small:
