@@ -48,8 +48,7 @@ class WordModel(NamedTuple):
 
 
 def word_model(model: AcousticModel) -> WordModel:
-    """The mean over the vocabulary. A codebook's states count as having no Gaussians."""
-    model.refuse_network("`budget`")
+    """The mean over the vocabulary. A codebook's or a hybrid's states count as having no Gaussians."""
     topology = model.base_topology
     silent = set(model.silent_densities)
     spoken = [units for units, *_ in model.lexicon.words.values()]

@@ -20,6 +20,7 @@ class _Compared(msgspec.Struct):
 
 
 def budget(model: AcousticModel, chip: Chip, results: str | None) -> dict[str, dict[str, Any]]:
+    model.refuse_network("`budget`")
     word, words, step_s = word_model(model), len(model.lexicon.words), model.frontend.step_s
     by_memory, by_time = word.fit_in_memory(chip), word.fit_in_time(chip, step_s)
     record: dict[str, dict[str, Any]] = {

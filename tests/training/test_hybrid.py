@@ -110,6 +110,14 @@ def test_it_takes_one_word_a_stream_and_a_long_recording(hybrid, new_words, tmp_
     assert any(result and result.text.startswith("left") for result in partial)
 
 
+def test_compare_takes_it(hybrid, strings, new_strings, tmp_path):
+    settings = [part for item in SMALL.items() for part in ("--set", "{}={}".format(*item))]
+    data = ("--train", strings, "--test", new_strings)
+    table = run("compare", *data, "-c", "hybrid", *settings, "-o", tmp_path).stdout
+    parameters = parts_of(hybrid).emissions.parameters
+    assert "hybrid" in table and str(parameters) in table.replace(",", "")
+
+
 def test_info_describes_the_network(hybrid):
     record = run_json("info", hybrid, "--json")
     assert record["emission"] == "hybrid" and record["gaussians"] > 0

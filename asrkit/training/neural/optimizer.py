@@ -1,7 +1,7 @@
 """Muon (Jordan et al., 2024) for the hidden matrices, and AdamW for the rest.
 
-Muon steps equally far in every direction of a matrix's momentum. In the same time it left about
-half the word errors that AdamW alone did.
+Muon steps equally far in every direction of a matrix's momentum. A step costs more than
+AdamW's, but far fewer are needed.
 """
 
 import jax.numpy as jnp
