@@ -48,7 +48,7 @@ class WordModel(NamedTuple):
 
 
 def word_model(model: AcousticModel) -> WordModel:
-    """The mean over the vocabulary. A codebook's or a hybrid's states count as having no Gaussians."""
+    """The mean over the vocabulary. Only a model of plain mixtures counts its Gaussians."""
     topology = model.base_topology
     silent = set(model.silent_densities)
     spoken = [units for units, *_ in model.lexicon.words.values()]
