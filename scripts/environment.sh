@@ -8,7 +8,7 @@ use_environment() {
       { echo "asrkit needs Python 3.11 or later; name one in PYTHON." >&2; exit 2; }
     echo "Installing into $venv" >&2
     "$python" -m venv "$venv"
-    "$venv/bin/pip" install --quiet --editable "$ROOT[$2]"
+    "$venv/bin/pip" install --quiet --no-compile --editable "$ROOT[$2]"
     cp "$ROOT/pyproject.toml" "$venv/installed.toml"
   fi
   PATH=$venv/bin:$PATH

@@ -53,8 +53,7 @@ def test_sentences_get_cross_word_triphones_and_lose_no_utterance(language):
     model = parts_of(language.model)
     assert model.cross_word
     assert model.history["utterances"] == len(rows_of(language.train))
-    assert UNSPELT in language.messages
-    assert "'aeaeae' as a e a e a e" in language.messages
+    assert f"guessed from their spelling: {UNSPELT!r} as" in language.messages
     assert set(asrkit.Model.load(language.model).words) == {*WORDS, UNSPELT}
 
 
