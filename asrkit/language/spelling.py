@@ -15,9 +15,13 @@ def _is_punctuation(character: str) -> bool:
     return unicodedata.category(character).startswith("P") and character not in _SPOKEN_MARKS
 
 
+def is_filler(word: str) -> bool:
+    return word[:1] + word[-1:] in _FILLER_BRACKETS
+
+
 def stripped(word: str) -> str:
     """`word` without punctuation at its edges. A filler such as `[noise]` keeps its brackets."""
-    if word[:1] + word[-1:] in _FILLER_BRACKETS:
+    if is_filler(word):
         return word
     start, stop = 0, len(word)
     while start < stop and _is_punctuation(word[start]):

@@ -93,8 +93,9 @@ def _is_one_utterance(text: str, labels: Sequence[Label]) -> bool:
 
 def given_segments(text: str, path: Path, reading: Reading) -> list[Utterance] | None:
     """Those of a file that was given itself, still without audio. None if it holds no labels."""
-    beside = Utterance("", audio_beside(path.parent, path.stem))
-    rate = _header(beside, reading)[0] if path.suffix.lower() in (".wrd", ".phn") else timit.RATE
+    rate = timit.RATE
+    if path.suffix.lower() in (".wrd", ".phn"):
+        rate = _header(Utterance("", audio_beside(path.parent, path.stem)), reading)[0]
     labels = read_labels(text, path, reading.tiers, reading.encoding, rate)
     if labels is None:
         return None

@@ -20,7 +20,7 @@ class Reading(NamedTuple):
     tiers: tuple[str, ...] = ()  # of TextGrids and ELAN's files
     # Timed labels beside a recording cut it into segments, or only give it their words. With
     # "words", a file that may time single words is preferred to a plain transcript.
-    labels: Literal["segments", "whole", "words"] | None = None
+    labels: Literal["whole", "words"] | None = None
     # An option that does nothing here may be meant for another of the command's corpora.
     if_unused: Literal["refuse", "warn", "allow"] = "refuse"
 

@@ -31,10 +31,10 @@ def read_data(paths: Sequence[PathLike], reading: Reading) -> list[Utterance]:
     """Every utterance in input order. One that has only a transcript has no audio."""
     sources = _sources(paths, reading)
     utterances = [utterance for source in sources for utterance in source.utterances]
-    given = {Path(u.audio).stem for u in utterances if isinstance(u.audio, str)}
-    given |= {u.id for u in utterances if has_sound(u)}
-    beside = {u.id: u for source in sources for u in source.beside if u.id not in given}
-    utterances += beside.values()
+    if beside := {u.id: u for source in sources for u in source.beside}:
+        given = {Path(u.audio).stem for u in utterances if isinstance(u.audio, str)}
+        given |= {u.id for u in utterances if has_sound(u)}
+        utterances += [u for u in beside.values() if u.id not in given]
     note_inputs(map(moved.file_of, utterances))
     if reading.audio_root and not moved.uses_root(utterances, reading.audio_root):
         reason = f"no file that a list names is under {reading.audio_root}"

@@ -17,7 +17,6 @@ from asrkit.recognition.pieces import endpoints_for
 from asrkit.search import tolerant
 from asrkit.search.aligned_words import AlignedWords
 from asrkit.search.decoder import Weights
-from asrkit.search.decoding_graph import DecodingGraph
 from asrkit.search.recognizer import Recognizer, too_short
 from asrkit.search.results import Outcome, Result
 
@@ -87,18 +86,14 @@ class Alignment:
         transcript = tolerant.tolerant_transcript(words, unknown, ends, model.lm_scale, is_strict)
         if one.is_long or one.has_long_pauses:
             transcript = network.with_long_pauses(transcript, lexicon)
-        graph = DecodingGraph.of(transcript, model)
-        path, best_scores = tolerant.search(graph, model, observations.values)
+        forced = Recognizer(model, transcript)
+        path, best_scores = tolerant.search(forced.graph, model, observations.values)
         if path is None and is_strict and not unknown:  # this widens its beam, or says why not
-            forced = Recognizer(model, transcript)
-            forced.graph = graph
             decoder = forced.finished(where(one.utterance), observations, record_units=True)
             (path,) = decoder.best_paths()
         if path is None:
             return None
-        result = AlignedWords(model, graph, observations, best_scores).result(
-            "", path, words, unknown
-        )
+        result = AlignedWords(forced, observations, best_scores).result("", path, words, unknown)
         return replace(result, misfit=self._misfit(result, observations, best_scores))
 
     def _misfit(self, result: Result, observations: Observations, best_scores: Floats) -> float:

@@ -58,8 +58,8 @@ class _Observed:
 def write_observations(
     model: AcousticModel, utterances: list[Utterance], folder: Path, format: str, jobs: int | None
 ) -> None:
-    model.refuse_network("another tool's decoder")
     """Features as the densities see them, normalised and projected, for another tool's decoder."""
+    model.refuse_network("another tool's decoder")
     model = fitted_to(model, utterances)
     refuse(repeated_ids(utterances))
     with tempfile.TemporaryDirectory() as scratch, open_workers(jobs) as workers:

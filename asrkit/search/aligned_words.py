@@ -6,12 +6,11 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from asrkit.acoustic.model import AcousticModel
 from asrkit.acoustic.observations import Observations
 from asrkit.base.arrays import Floats
 from asrkit.search.aligner import UnitSpan, unit_spans
-from asrkit.search.decoding_graph import DecodingGraph
-from asrkit.search.paths import Crossing, Path
+from asrkit.search.paths import Crossing, Path, WordSpan
+from asrkit.search.recognizer import Recognizer
 from asrkit.search.results import Result, Word
 from asrkit.search.tolerant import FRAME_COST
 from asrkit.search.unit_graph import EXTRA, NO_LABEL, STOOD_IN
@@ -22,12 +21,12 @@ _STEEPNESS = 4
 
 @dataclass
 class AlignedWords:
-    model: AcousticModel
-    graph: DecodingGraph
+    recognizer: Recognizer  # of the transcript
     observations: Observations
     best_scores: Floats  # of each frame, over all densities
 
     def __post_init__(self) -> None:
+        self.model = self.recognizer.model
         self._best_so_far = np.concatenate([[0], self.best_scores.cumsum(dtype=np.float64)])
 
     def result(
@@ -44,9 +43,9 @@ class AlignedWords:
                 words.append(_marked(self._timed(next(texts), *span), unknown))
             elif end.label == EXTRA:
                 extra_speech.append(self._timed("", *span))
-        duration = self._seconds(self.observations.total_frames)
+        duration = self.recognizer.seconds(self.observations.total_frames)
         words += [_marked(Word(text, duration, duration, 0.0), unknown) for text in texts]
-        units = list(unit_spans(self.graph, self.model, path, self.observations.values))
+        units = list(unit_spans(self.recognizer.graph, self.model, path, self.observations.values))
         return Result(
             name,
             tuple(words),
@@ -82,11 +81,7 @@ class AlignedWords:
         return replace(self._timed(text, start, stop, score), confidence=round(goodness, 4))
 
     def _timed(self, text: str, start: int, stop: int, score: float) -> Word:
-        first, last = self.observations.frames[start], self.observations.frames[stop - 1]
-        return Word(text, self._seconds(first), self._seconds(last + 1), score)
-
-    def _seconds(self, frames: int) -> float:
-        return round(int(frames) * self.model.frontend.step_s, 6)
+        return self.recognizer.timed(WordSpan(text, start, stop, score), self.observations)
 
 
 def _marked(word: Word, unknown: Collection[str]) -> Word:

@@ -14,7 +14,7 @@ _MAX_ACTIVE = 3_000
 _FRAMES_AHEAD = 2.5  # this and the two shares apply beside a language model: see `Pruning`
 _WORD_END_SHARE = 0.8
 _ODD_FRAME_SHARE = 0.6
-_HYBRID_SHARE = 0.95  # its scores keep more paths within a beam, and the right one nearer the top
+_HYBRID_SHARE = 0.95  # its scores keep more paths within a beam
 _HYBRID_MAX_ACTIVE = 2_250
 _RETRIES = 4
 

@@ -9,13 +9,8 @@ from asrkit.base.arrays import Flags, Floats, Ints, ranges
 
 IMPOSSIBLE = -1e30  # the log of zero, kept finite so that sums and differences stay numbers
 NO_UNIT = NO_LEAF = NO_LABEL = -1
-SILENT, PAUSED, RESTARTED, EXTRA, STOOD_IN = (
-    -2,
-    -3,
-    -4,
-    -5,
-    -6,
-)  # the labels of edges that end a gap
+# The labels of edges that end a gap,
+SILENT, PAUSED, RESTARTED, EXTRA, STOOD_IN = -2, -3, -4, -5, -6
 WORD_END = 0  # and of those that end a word
 
 

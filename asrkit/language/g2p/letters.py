@@ -4,11 +4,12 @@ import unicodedata
 from collections.abc import Iterable
 
 from asrkit.language.dictionary import Dictionary
+from asrkit.language.spelling import is_filler
 
 
 def letters_of(word: str) -> tuple[str, ...]:
     """In lower case, without punctuation. A Hangul syllable comes apart into its letters."""
-    if word[:1] + word[-1:] in ("<>", "[]"):  # a filler, whose name is not what was heard
+    if is_filler(word):  # its name is not what was heard
         return ()
     composed = unicodedata.normalize("NFC", word.lower())
     apart = (unicodedata.normalize("NFD", c) if "\uac00" <= c <= "\ud7a3" else c for c in composed)

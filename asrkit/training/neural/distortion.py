@@ -1,6 +1,6 @@
 """Augmentation on the fly: other tempos, voices, channels, rooms and noises.
 
-They are made on the filter bank's powers, which costs a hundredth of making them on the audio.
+They are made on the filter bank's powers, so the features need not be extracted again.
 """
 
 from collections.abc import Sequence

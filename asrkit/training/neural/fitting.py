@@ -69,7 +69,7 @@ class Fitting:
         )
 
     def layers(self) -> list[Layer]:
-        """The network's and then the output layer, in half precision, which loses no accuracy."""
+        """The network's and then the output layer, in half precision, to keep the file small."""
         weights, biases, output = jax.tree.map(
             partial(np.array, dtype=np.float16), self._state.average
         )

@@ -27,7 +27,7 @@ class Parameters(NamedTuple):
 
 
 def fastest_precision() -> Precision:
-    """bfloat16 nearly doubles the speed where the hardware has it, and is slower elsewhere."""
+    """bfloat16 where the hardware has it, since products are then nearly twice as fast."""
     flags: list[str] = []
     with suppress(OSError):
         flags = Path("/proc/cpuinfo").read_text().split()

@@ -1,6 +1,6 @@
 """What the network learns from: each frame's spectrum, and the density that it is aligned with."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -11,6 +11,7 @@ from scipy import sparse
 from asrkit.acoustic.model import AcousticModel
 from asrkit.acoustic.tdnn import STRIDE, levelled
 from asrkit.base.arrays import Floats, Ints
+from asrkit.base.workers import batches
 from asrkit.search.aligner import unit_spans
 from asrkit.training.alignments import aligned
 from asrkit.training.shards import Shard, TrainingSet
@@ -78,7 +79,8 @@ class TargetStatistics(NamedTuple):
     def of(cls, utterances: Sequence[AlignedUtterance], densities: int) -> "TargetStatistics":
         total, frames, counts = np.zeros(1), 0, np.zeros(densities)
         successions = sparse.csr_array((densities, densities))
-        for group in _groups(utterances):
+        for batch in batches(utterances, 64):
+            group = [utterance.read() for utterance in batch]
             speech = np.concatenate([levelled(one.spectrogram)[1] for one in group])
             total, frames = total + speech.sum(0, np.float64), frames + len(speech)
             counts += np.bincount(np.concatenate([s.densities for s in group]), None, densities)
@@ -88,8 +90,3 @@ class TargetStatistics(NamedTuple):
             successions += sparse.csr_array(pairs, shape=successions.shape)
         counts = np.maximum(counts, _LEAST_PRIOR * counts.mean())
         return cls(total / frames, (counts / counts.sum()).astype(np.float32), successions)
-
-
-def _groups(utterances: Sequence[AlignedUtterance], size: int = 64) -> Iterator[list[Stretch]]:
-    for start in range(0, len(utterances), size):
-        yield [utterance.read() for utterance in utterances[start : start + size]]
