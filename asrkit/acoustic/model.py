@@ -24,6 +24,7 @@ from asrkit.base.errors import AsrkitError
 from asrkit.base.parts import part
 from asrkit.config.schema import Config
 from asrkit.frontend.pipeline import Pipeline, pipeline
+from asrkit.language.installed import DICTIONARIES
 from asrkit.language.lexicon import Lexicon
 
 
@@ -51,6 +52,8 @@ class AcousticModel:
     # Lines of `word phone ...` for a lexicon's other words, which are left out of the word loop
     # but serve any grammar, language model or transcript that has them.
     reserve: str = ""
+    installed_dictionary: str | None = None  # serves as the reserve, so the lexicon may be empty
+    knows_silence: bool = False  # it was trained on noise alone too, so it may hear no word
 
     @property
     def dimension(self) -> int:
@@ -134,6 +137,8 @@ class AcousticModel:
             and (self.background is None or self.background.is_sound(self.dimension))
             and (self.durations is None or self.durations.is_sound(self.emissions.count))
             and self.topology.is_sound(self.emissions.count)
+            and self.installed_dictionary in (None, *DICTIONARIES)
+            and bool(self.lexicon.words or (self.phones and self.installed_dictionary))
             and self.lexicon.is_sound(len(self.topology.names))
             and (self.calibration is None or self.calibration.is_sound())
             and (self.phones is None or self.phones.is_sound(self.emissions.count))

@@ -21,6 +21,7 @@ EPSILON = 1e-5  # keeps the RMS of a silent layer from being 0
 _LOUDEST_FRAMES = 5
 _SPEECH_RANGE = 30 / DB
 _PRIOR_FRAMES = 100
+_LEVEL_DECAY = 0.03 / DB  # a frame, so that what was once loud is forgotten
 _SPREAD = 3  # of log powers, roughly
 _BLOCK_STEPS = 1024
 _FARTHEST_TAP = 100
@@ -40,6 +41,19 @@ def normalized(spectrogram: Floats, training_mean: Floats) -> Floats:
     relative, speech = levelled(spectrogram)
     mean = (speech.sum(0) + _PRIOR_FRAMES * training_mean) / (len(speech) + _PRIOR_FRAMES)
     return (relative - mean.astype(np.float32)) / _SPREAD
+
+
+def running_level(spectrogram: Floats, before: float = -np.inf) -> Floats:
+    """Each frame's log power, or the level `before` it if that has not yet sunk so far."""
+    peaks = spectrogram.max(1)
+    powers = np.concatenate([[before], peaks + np.log(np.exp(spectrogram.T - peaks).sum(0))])
+    fall = _LEVEL_DECAY * np.arange(len(powers))
+    return (np.maximum.accumulate(powers + fall) - fall)[1:]
+
+
+def causally_normalized(spectrogram: Floats, level: Floats, training_mean: Floats) -> Floats:
+    """With no look at later frames. A stream's next speaker is unknown, so no mean is learnt."""
+    return ((spectrogram - level[:, None] - training_mean) / _SPREAD).astype(np.float32)
 
 
 @part("tdnn-layer")

@@ -7,10 +7,11 @@ from dataclasses import replace
 from asrkit.acoustic.model import AcousticModel
 from asrkit.acoustic.phone_set import SPOKEN_NOISE
 from asrkit.acoustic.topology import Topology
-from asrkit.base.errors import warn
+from asrkit.base.errors import AsrkitError, warn
 from asrkit.language.dictionary import Dictionary
 from asrkit.language.g2p.guessing import guess_warning, guessed
 from asrkit.language.g2p.letters import spelt_out
+from asrkit.language.installed import dictionary_file, dictionary_lines
 from asrkit.language.spelling import normalized, respeller, stripped
 
 
@@ -40,15 +41,27 @@ def with_reserve(model: AcousticModel, dictionary: Dictionary) -> AcousticModel:
 
 def from_reserve(model: AcousticModel, spellings: Iterable[str]) -> AcousticModel:
     """The model with those of its reserve's words that `spellings` may mean."""
-    if not model.reserve or model.phones is None:
+    if model.phones is None:
         return model
     wanted = {normalized(spelling) for spelling in spellings if spelling not in model.lexicon.words}
     found: dict[str, list[tuple[str, ...]]] = {}
-    for line in model.reserve.split("\n") if wanted else ():
+    for line in _reserve(model) if wanted else ():
         word, _, phones = line.partition(" ")
-        if normalized(word) in wanted and word not in model.lexicon.words:
+        is_plain = word.isascii() and word.isalpha()  # most are, and need less work
+        bare = word.lower() if is_plain else normalized(word)
+        if bare in wanted and word not in model.lexicon.words:
             found.setdefault(word, []).append(tuple(phones.split()))
-    return with_words(model, model.phones.covered(found))
+    return with_words(model, model.phones.covered(found)) if found else model
+
+
+def _reserve(model: AcousticModel) -> list[str]:
+    name, lines = model.installed_dictionary, model.reserve
+    if name and (file := dictionary_file(name)):
+        lines = dictionary_lines(file)
+    elif name and not model.lexicon.words:
+        remedy = f"In asrkit's folder, pip install '.[{name}]'; or give --lexicon"
+        raise AsrkitError("the model", "its dictionary is not installed", remedy)
+    return lines.split("\n") if lines else []
 
 
 def with_guesses(
@@ -79,7 +92,7 @@ def _dictionary(model: AcousticModel) -> Dictionary:
     dictionary: dict[str, list[tuple[str, ...]]] = defaultdict(list)
     for word, ways in model.lexicon.words.items():
         dictionary[word] += [tuple(names[unit] for unit in units) for units in ways]
-    for word, *phones in map(str.split, filter(None, model.reserve.split("\n"))):
+    for word, *phones in map(str.split, _reserve(model)):
         dictionary[word].append(tuple(phones))
     return {word: ways for word, ways in dictionary.items() if ways != [(SPOKEN_NOISE,)]}
 

@@ -64,7 +64,7 @@ def recognize(
         encoding=encoding,
     )
     with writing(lattices):
-        utterances = with_sound(as_utterances(data, sample_rate, "test"), scheduler)
+        utterances = with_sound(as_utterances(data, sample_rate, "test", words=False), scheduler)
         facts = {"adapting": adapt, "fixed_point": fixed_point, "segmenting": not fixed_point}
         parts = parts_of(model, settings, audio=any(map(has_audio, utterances)), **facts)
         parts = fitted_to(parts, utterances)

@@ -51,7 +51,7 @@ def command(
     if rest["nbest"] > 1:
         options.refuse_given("--by-recording", reason="with --nbest, which ranks each segment")
         by_recording = False
-    utterances = read(data, reading, "test")
+    utterances = read(data, reading._replace(labels="none"), "test")
     destination = Destination(output, format, utterances, by_recording)
     rest |= {
         "settings": options.parsed(settings),

@@ -35,7 +35,7 @@ def command(
     if path:
         check_writable(path)
         options.warn_of_suffix(path, "tsv", "End the name in .tsv")
-    found = all_segments(with_sound(read(data, reading._replace(labels="whole"))), endpoints)
+    found = all_segments(with_sound(read(data, reading._replace(labels="none"))), endpoints)
     if path:
         folder = "" if is_stream(path) else os.path.dirname(path)
         write_text(path, manifest_text(found, folder or "."))

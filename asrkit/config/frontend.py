@@ -244,8 +244,8 @@ class Endpoints(Section, frozen=True):
         Annotated[float, Meta(gt=0, le=200)] | None,
         about(
             "In clean audio the adaptive detector raises its threshold to this many dB below the "
-            "recent speech, so that breaths and echoes count as silence. It never rises over 22 dB "
-            "above the noise."
+            "recent speech, so that breaths and echoes count as silence. To begin an utterance "
+            "it never asks for over 22 dB above the noise."
         ),
     ] = 22.0
     pause_s: Annotated[

@@ -54,6 +54,40 @@ class Neural(Section, frozen=True):
             le=1,
         ),
     ] = 0.3
+    narrowband_share: Annotated[
+        float,
+        about(
+            "This share of the network's training speech loses its high frequencies, as on the "
+            "telephone.",
+            ge=0,
+            le=1,
+        ),
+    ] = 0.0
+    pause_share: Annotated[
+        float,
+        about(
+            "This share of the network's training speech gets long pauses of its own background "
+            "around it, or gives way to that background altogether.",
+            ge=0,
+            le=1,
+        ),
+    ] = 0.0
+    causal_share: Annotated[
+        float,
+        about(
+            "This share of the network's training speech is levelled by its past alone, as a "
+            "stream must be.",
+            ge=0,
+            le=1,
+        ),
+    ] = 0.0
+    distortion: Annotated[
+        Annotated[float, msgspec.Meta(ge=0, le=4)] | None,
+        about(
+            "This multiplies the random changes of tempo, voice and channel. By default it is "
+            "from 1 to 2, and higher where each utterance is trained on more often."
+        ),
+    ] = None
     mixture_weight: Annotated[
         Annotated[float, msgspec.Meta(ge=0, lt=1)] | None,
         about(

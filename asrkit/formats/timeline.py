@@ -56,12 +56,17 @@ def _merged(name: str, parts: list[tuple[Utterance, Result]]) -> Result:
         for field in ("score", "misfit")
     )
     errors = [f"{result.id}: {result.error}" for _, result in parts if result.error]
+    slots = defaultdict(list)
+    for _, result in sorted(parts, key=lambda part: part[0].start or 0):
+        for slot, value in result.slots.items():
+            slots[slot].append(value)
     whole = Result(
         name,
         score=sum(scores) if scores else None,
         error="; ".join(errors) or None,
         duration=round(duration, 6),
         misfit=sum(misfits) if misfits else None,
+        slots={slot: " ".join(values) for slot, values in slots.items()},
     )
     return replace(whole, **{field: tier(field) for field in _TIERS})  # type: ignore[arg-type]
 

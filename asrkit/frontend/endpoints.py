@@ -1,7 +1,7 @@
 """Finding where speech starts and ends, causally, from the energy of 10 ms frames."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from msgspec.structs import replace
@@ -27,6 +27,11 @@ def frame_energies(samples: Floats, length: int) -> Floats:
     return samples[: len(samples) // length * length].reshape(-1, length).astype(np.float64).var(1)
 
 
+def _middle(energies: Iterable[float]) -> float:
+    """Of the last few frames. A click is over too soon to reach it."""
+    return sorted(energies)[_SMOOTHING // 2]
+
+
 class Detector:
     """Two thresholds, two counters and a minimum length (Yuan, section 7.1).
 
@@ -39,6 +44,8 @@ class Detector:
     def __init__(self, config: Endpoints) -> None:
         self._config = config
         self._adaptive = config.detector == "adaptive"
+        self._follows_range = self._adaptive and config.range_db is not None
+        self._range = 10 ** ((config.range_db or 0) / 10)
         if self._adaptive:
             self._least_ratio = self._begin_ratio = 10 ** (config.threshold_db / 10)
             self._end_ratio = self._begin_ratio**_END_SHARE
@@ -51,8 +58,8 @@ class Detector:
         self._floors: deque[float] = deque(maxlen=_FLOOR_FRAMES if self._adaptive else None)
         self._waiting: list[float] = []  # frames not yet classified
         self._levels: list[float] = []  # of the open utterance
-        self._noise = self._peak = _QUIETEST
-        self._classified = self._run = self._last_end = 0
+        self._noise = self._peak = self._own_peak = _QUIETEST
+        self._classified = self._run = self._loud_run = self._last_end = 0
         self.start: int | None = None  # of the open utterance
         self.cuts: set[int] = set()  # the ends of spans after which the speech went on
 
@@ -86,11 +93,10 @@ class Detector:
                 yield from self._classify_waiting()
 
     def _follow_range(self) -> None:
-        if self._config.range_db is None or len(self._recent) < _SMOOTHING:
+        if not self._follows_range or len(self._recent) < _SMOOTHING:
             return
-        # A click is over too soon to reach the middle of the last few frames.
-        self._peak = max(self._peak * _PEAK_DECAY, sorted(self._recent)[_SMOOTHING // 2])
-        ratio = self._peak / max(self._noise, _QUIETEST) / 10 ** (self._config.range_db / 10)
+        self._peak = max(self._peak * _PEAK_DECAY, _middle(self._recent))
+        ratio = self._peak / max(self._noise, _QUIETEST) / self._range
         self._begin_ratio = max(self._least_ratio, min(ratio, _HIGHEST_RATIO))
         self._end_ratio = self._begin_ratio**_END_SHARE
 
@@ -108,10 +114,13 @@ class Detector:
                 self._run = self._run + 1 if energy > self._begin_ratio * noise else 0
                 if self._run >= self._config.begin_frames:
                     self.start = max(self._last_end, self._classified - self._run - self._margin)
-                    self._run, self._levels = 0, []
+                    self._run, self._levels, self._own_peak = 0, [], _QUIETEST
                 continue
             self._levels.append(energy)
-            self._count_quiet(energy < self._end_ratio * noise)
+            if self._follows_range:
+                self._count_quiet_in_range(energy, noise)
+            else:
+                self._count_quiet(energy < self._end_ratio * noise)
             long_enough = self._classified - self.start >= self._config.shortest_frames
             if self._run >= self._end_frames and long_enough:
                 yield self._close_after_speech()
@@ -126,6 +135,19 @@ class Detector:
             and self._levels[-2] < self._end_ratio * max(self._noise, _QUIETEST)
         )
         self._run = self._run + 1 if quiet or lone else 0
+
+    def _count_quiet_in_range(self, energy: float, noise: float) -> None:
+        """Quiet is also what lies far below the utterance itself, since the noise may have risen.
+
+        A sound that is too short to begin an utterance does not prolong one.
+        """
+        self._own_peak *= _PEAK_DECAY
+        if len(self._levels) >= _SMOOTHING:
+            self._own_peak = max(self._own_peak, _middle(self._levels[-_SMOOTHING:]))
+        is_quiet = energy < max(self._end_ratio * noise, self._own_peak / self._range)
+        self._loud_run = 0 if is_quiet else self._loud_run + 1
+        is_brief = self._run and self._loud_run < self._config.begin_frames
+        self._run = self._run + 1 if is_quiet or is_brief else 0
 
     def _cut(self) -> Span:
         """Speech goes on too long: end it at the quietest moment of its later half."""

@@ -31,7 +31,7 @@ class Lexicon:
     def is_sound(self, units: int) -> bool:
         spoken = [p for variants in self.words.values() for p in variants]
         used = self.silent_units.union(*spoken)
-        filled = bool(self.words) and all(self.words.values()) and all(spoken)
+        filled = all(self.words.values()) and all(spoken)
         counted = self.log_probabilities.items()
         matched = all(len(own) == len(self.words.get(word, own)) for word, own in counted)
         return filled and matched and all(0 <= unit < units for unit in used)

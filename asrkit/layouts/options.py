@@ -19,15 +19,16 @@ class Reading(NamedTuple):
     audio_root: str | None = None  # where the files that lists name are now
     tiers: tuple[str, ...] = ()  # of TextGrids and ELAN's files
     # Timed labels beside a recording cut it into segments, or only give it their words. With
-    # "words", a file that may time single words is preferred to a plain transcript.
-    labels: Literal["whole", "words"] | None = None
+    # "words", a file that may time single words is preferred to a plain transcript. With "none",
+    # nothing beside it is read.
+    labels: Literal["none", "words"] | None = None
     # An option that does nothing here may be meant for another of the command's corpora.
     if_unused: Literal["refuse", "warn", "allow"] = "refuse"
 
     @property
     def cuts_recordings(self) -> bool:
         """A recognizer must hear all of a recording, and not only what someone has labelled."""
-        return self.labels != "whole" if self.labels else self.side != "test"
+        return self.labels == "words" if self.labels else self.side != "test"
 
     def report_unused(self, option: str, reason: str, remedy: str = "Leave it out") -> None:
         if self.if_unused == "refuse":

@@ -49,7 +49,8 @@ def read_data(paths: Sequence[PathLike], reading: Reading) -> list[Utterance]:
             utterances = _with_folder_words(utterances, source, reading)
     if reading.cuts_recordings:
         utterances = labels.in_segments(utterances)
-    if reading.side != "test":  # recognition needs no words, and scoring understands alternations
+    # Recognition needs no words, and scoring understands alternations.
+    if reading.side != "test" and reading.labels != "none":
         _advise_on_labels(utterances, reading)
     return with_audio_options(list(map(_completed, utterances)), reading)
 

@@ -44,7 +44,7 @@ class Alignment:
         """For transcripts with these words."""
         model = from_reserve(model, words)
         lexicon, free = model.lexicon, None
-        if len(lexicon.words) <= _LARGEST_LOOP:
+        if len(lexicon.words) <= _LARGEST_LOOP and not model.installed_dictionary:
             free = Recognizer(model, network.loop(lexicon.words), Weights(penalty=model.penalty))
         gaps = {*lexicon.silence_names, *lexicon.pause_names}
         model, guessed = with_guesses(model, [word for word in words if word not in gaps])

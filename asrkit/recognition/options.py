@@ -104,6 +104,9 @@ class SearchOptions:
         slots = None
         if self.grammar is not None:
             model, network, _, slots = self._grammar(model, self.grammar)
+        elif not model.lexicon.words:
+            cause = "is not for dictation, so it must be told what may be said"
+            raise AsrkitError("the model", cause, "Give --grammar, --lm, or a --lexicon of words")
         elif self.is_isolated(model) and not for_firmware:
             network = networks.isolated(model.lexicon.words)
         else:
@@ -136,7 +139,7 @@ class SearchOptions:
             log.info("Any word may follow any other. For far fewer errors, give --lm")
         whole = Recognizer(
             model,
-            network,
+            networks.or_nothing(network) if model.knows_silence and not isolated else network,
             self.weights(model, isolated),
             language_model,
             self.beam,

@@ -88,10 +88,12 @@ class Recognition:
         self, one: Loaded, recognizer: Recognizer, observations: Observations
     ) -> Outcome:
         name, duration = where(one.utterance), recognizer.seconds(observations.total_frames)
-        if one.is_long and not len(observations.values):
-            nothing = Problem(name, "no speech was found", "Lower frontend.endpoints.threshold_db")
+        is_empty = observations.total_frames and not len(observations.values)
+        if is_empty and (one.is_long or recognizer.model.knows_silence):
+            remedy = "Lower frontend.endpoints.threshold_db" if one.is_long else "Check the file"
             return Outcome(
-                Result(one.utterance.id, score=0.0, duration=duration), [*one.warnings, nothing]
+                Result(one.utterance.id, score=0.0, duration=duration),
+                [*one.warnings, Problem(name, "no speech was found", remedy)],
             )
         found = recognizer.search(name, observations)
         # Confidences were fitted without adaptation, which makes unknown words fit better too.

@@ -33,6 +33,7 @@ def model_record(model: AcousticModel) -> dict[str, Any]:
         "features": len(model.frontend.columns),
         "projected_to": model.lda_dimension,
         "units": "phones" if model.phones else "words",
+        "dictionary": model.installed_dictionary,
         "emission": "hybrid" if hybrid else model.config.model.emission,
         "densities": model.emissions.count,
         "gaussians": None if sizes is None else int(sizes.sum()),
@@ -90,8 +91,7 @@ def model_text(model: AcousticModel) -> str:
     return "\n".join(
         [
             *facts,
-            "",
-            table.text(),
+            *(["", table.text()] if words else []),
             *more,
             "",
             "# Where its config differs from the defaults",

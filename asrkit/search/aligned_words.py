@@ -81,7 +81,16 @@ class AlignedWords:
         return replace(self._timed(text, start, stop, score), confidence=round(goodness, 4))
 
     def _timed(self, text: str, start: int, stop: int, score: float) -> Word:
-        return self.recognizer.timed(WordSpan(text, start, stop, score), self.observations)
+        word = self.recognizer.timed(WordSpan(text, start, stop, score), self.observations)
+        return replace(word, start=self._centred(word.start), end=self._centred(word.end))
+
+    def _centred(self, time: float) -> float:
+        """Two frames meet halfway between their centres. HTK takes the later one's start."""
+        frontend = self.model.frontend
+        if not time or frontend.config.dialect == "htk":
+            return time
+        delay = round((frontend.length - frontend.step) / 2 / frontend.rate, 3)
+        return min(round(time + delay, 6), self.recognizer.seconds(self.observations.total_frames))
 
 
 def _marked(word: Word, unknown: Collection[str]) -> Word:

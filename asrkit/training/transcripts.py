@@ -46,13 +46,16 @@ def matched_to_model(utterances: Iterable[Utterance], model: AcousticModel) -> l
 
 
 def with_their_words(model: AcousticModel, utterances: Sequence[Utterance]) -> AcousticModel:
-    """The model with the transcripts' other words: from its reserve, or else as spoken noise."""
+    """The model with the transcripts' other words: from its reserve, guessed, or as noise."""
     model = from_reserve(model, word_counts(utterances))
+    has_spoken_noise = model.phones is not None and SPOKEN_NOISE in model.phones.trees
+    if has_spoken_noise and model.config.model.units != "letters":
+        respelt = matched_to_model(utterances, model)
+        _refuse_another_language(respelt, model.lexicon.words, "the model")
     model = with_guesses(model, sorted(word_counts(utterances)))[0]
-    if model.phones is None or SPOKEN_NOISE not in model.phones.trees:
+    if not has_spoken_noise:
         return model
     respelt = matched_to_model(utterances, model)
-    _refuse_another_language(respelt, model.lexicon.words, "the model")
     _report_unknown_words(respelt, model.lexicon.words, "the model")
     unknown = sorted(word_counts(respelt).keys() - model.lexicon.words.keys())
     return with_words(model, {word: [(SPOKEN_NOISE,)] for word in unknown})

@@ -70,6 +70,8 @@ VALUES = {
     "neural.width": 16,
     "neural.updates": 10,
     "neural.mixture_weight": 0.5,
+    "neural.distortion": 0.5,
+    **{f"neural.{kind}_share": 0.5 for kind in ("narrowband", "pause", "causal")},
     "augmentation.speeds": [1.1],
     "augmentation.noisy_copies": 1,
     "augmentation.noises": ["white"],

@@ -155,6 +155,21 @@ def test_recognition_hears_the_whole_recording_unless_the_labels_are_given(take,
             assert run_json("score", reference, take.parent / "hyp", "--json")["wer"] == 0
 
 
+def test_broken_labels_do_not_stop_a_job_that_needs_none(take, string_model):
+    take.with_suffix(".TextGrid").write_text('File type = "ooTextFile"\nbroken')
+    assert run("recognize", string_model, take).stdout == "up left stop (take)\n"
+    assert asrkit.recognize(string_model, take)[0].text == "up left stop"
+    assert len(run("segment", take).stdout.splitlines()) == 3
+    assert "take.TextGrid" in run("align", string_model, take, status=2).stderr
+
+
+def test_slots_go_on_the_time_line_too(take, string_model, tmp_path):
+    grid = write_grid(take.with_suffix(".TextGrid"), {"words": SPANS})
+    (tmp_path / "g").write_text("#JSGF V1.0; grammar g; public <s> = up {1} | left stop {2};")
+    options = ("--grammar", tmp_path / "g", "--format", "json")
+    assert run_json("recognize", string_model, grid, *options)[0]["slots"] == {"s": "1 2"}
+
+
 def test_segments_go_back_on_their_time_line(take, string_model, tmp_path):
     write_grid(take.with_suffix(".TextGrid"), {"ann": SPANS[:1], "bob": SPANS[1:]})
     run("align", string_model, take, "--format", "textgrid", "-o", tmp_path / "out")

@@ -104,3 +104,15 @@ def test_the_detector_passes_over_breaths_in_clean_audio(take):
     expected = [(start - 0.25, end + 0.25) for start, end, _ in labels]
     np.testing.assert_allclose(segments(), expected, atol=0.05)
     assert segments("--set", "frontend.endpoints.range_db=none") != segments()
+
+
+def test_a_rise_of_the_noise_or_a_click_does_not_join_two_words(tmp_path):
+    rng = np.random.default_rng(0)
+    words = [trimmed(word, rng) for word in ("up", "left", "stop")]
+    risen, clicking = rng.normal(0, 8 * FLOOR, (2, RATE))
+    for start in range(800, RATE, 2400):
+        clicking[start : start + 200] *= 15
+    quiet = rng.normal(0, FLOOR, 2 * RATE)
+    sound = np.concatenate([quiet, words[0], risen, words[1], clicking, words[2], risen])
+    soundfile.write(tmp_path / "take.wav", sound, RATE)
+    assert len(run("segment", tmp_path / "take.wav").stdout.splitlines()[1:]) == 3

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection
 
 import numpy as np
 
@@ -18,6 +18,8 @@ _ORDER = 7
 _BEAM = 30  # hypotheses
 _LONGEST_WORD = 40  # letters
 _MOST_SYMBOLS = 300  # letters, or phones; a script with more is no alphabet
+_LARGE_DICTIONARY, _SAMPLE = 50_000, 10_000  # words; learning from more takes too long
+_RUN = 4  # letters
 _END = START + 1
 
 
@@ -82,9 +84,26 @@ def _plain(letter: str) -> str:
     return unicodedata.normalize("NFD", letter)[0]
 
 
-def guessed(words: Iterable[str], dictionary: Dictionary) -> Dictionary:
+def worth_learning(dictionary: Dictionary, words: Collection[str]) -> Dictionary:
+    """Of a large dictionary, an even sample and the words that are spelt partly like `words`."""
+    if len(dictionary) <= _LARGE_DICTIONARY:
+        return dictionary
+    wanted, stride = set().union(*map(_runs, words)), len(dictionary) // _SAMPLE
+    return {
+        word: ways
+        for number, (word, ways) in enumerate(sorted(dictionary.items()))
+        if number % stride == 0 or not wanted.isdisjoint(_runs(word))
+    }
+
+
+def _runs(word: str) -> list[str]:
+    marked = f" {word.lower()} "
+    return [marked[start : start + _RUN] for start in range(max(1, len(marked) - _RUN + 1))]
+
+
+def guessed(words: Collection[str], dictionary: Dictionary) -> Dictionary:
     """For those of `words` that can be guessed. A compound of known words is made of theirs."""
-    spelling_to_sound = SpellingToSound.learnt_from(dictionary)
+    spelling_to_sound = SpellingToSound.learnt_from(worth_learning(dictionary, words))
     if spelling_to_sound is None:
         return {}
     known = {word.lower(): ways[0] for word, ways in dictionary.items()}

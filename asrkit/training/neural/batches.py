@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrkit.acoustic.tdnn import STRIDE, normalized
+from asrkit.acoustic.tdnn import STRIDE, causally_normalized, normalized, running_level
 from asrkit.base.arrays import Floats, Ints
-from asrkit.training.neural.distortion import Distorter
+from asrkit.config.schema import Config
+from asrkit.frontend.levels import DB
+from asrkit.training.neural.distortion import Distorter, happens
 from asrkit.training.neural.targets import AlignedUtterance, Stretch
 
 ROWS = 32
@@ -17,6 +19,7 @@ TOLERANCE = 2  # frames by which sequence training lets a state stray from its a
 
 _STRETCH_FRAMES = (200, 500)
 _WHOLE_WITHIN = 1.3  # an utterance up to so many times as long as the stretch is not cut
+_EARLIER_LEVEL_DB = (-40, 15)  # of a stream before the stretch, against the stretch's own peak
 _MASKED_BANDS = 2  # these four are SpecAugment's (Park et al., 2019)
 _WIDEST_BAND = 0.18  # of the channels
 _FRAMES_A_MASK = 200
@@ -37,9 +40,14 @@ class Batches:
     """A batch depends only on the seed and its number, so that a resumed run gets the same."""
 
     def __init__(
-        self, utterances: Sequence[AlignedUtterance], distort: Distorter, mean: Floats, seed: int
+        self,
+        utterances: Sequence[AlignedUtterance],
+        distort: Distorter,
+        mean: Floats,
+        config: Config,
     ) -> None:
-        self._utterances, self._distort, self._mean, self._seed = utterances, distort, mean, seed
+        self._utterances, self._distort, self._mean = utterances, distort, mean
+        self._seed, self._causal_share = config.training.seed, config.neural.causal_share
         # An utterance is drawn as often as it holds stretches, which makes all frames as likely.
         stretches = [max(1, one.frames / np.mean(_STRETCH_FRAMES)) for one in utterances]
         self._chances = np.cumsum(stretches) / np.sum(stretches)
@@ -49,7 +57,7 @@ class Batches:
         wanted, frames, inputs, densities = BATCH_FRAMES, 0, [], []
         while frames < wanted:
             stretch = self._distort(self._drawn(rng), rng)
-            spectrogram = normalized(stretch.spectrogram, self._mean)
+            spectrogram = self._normalized(stretch.spectrogram, rng)
             inputs.append(_masked(spectrogram, self._distort.strength, rng))
             densities.append(stretch.densities)
             frames += len(stretch.densities)
@@ -60,6 +68,12 @@ class Batches:
             phase,
             np.concatenate(densities).take(around, mode="clip").reshape(ROWS, STEPS, -1),
         )
+
+    def _normalized(self, spectrogram: Floats, rng: np.random.Generator) -> Floats:
+        if not happens(self._causal_share, rng):
+            return normalized(spectrogram, self._mean)
+        before = spectrogram.max() + rng.uniform(*_EARLIER_LEVEL_DB) / DB
+        return causally_normalized(spectrogram, running_level(spectrogram, before), self._mean)
 
     def _drawn(self, rng: np.random.Generator) -> Stretch:
         utterance = self._utterances[int(np.searchsorted(self._chances[:-1], rng.random()))]

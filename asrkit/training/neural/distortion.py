@@ -1,4 +1,4 @@
-"""Augmentation on the fly: other tempos, voices, channels, rooms and noises.
+"""Augmentation on the fly: other tempos, voices, channels, pauses, rooms and noises.
 
 They are made on the filter bank's powers, so the features need not be extracted again.
 """
@@ -7,9 +7,10 @@ from collections.abc import Sequence
 
 import numpy as np
 from msgspec import structs
+from scipy.ndimage import minimum_filter1d
 
+from asrkit.acoustic.model import AcousticModel
 from asrkit.base.arrays import Floats, Ints
-from asrkit.config.schema import Config
 from asrkit.corpus import noises
 from asrkit.frontend.levels import DB
 from asrkit.frontend.pipeline import pipeline
@@ -26,19 +27,33 @@ _NOISE_S = 3
 _BABBLE_VOICES = (3, 7)
 _BABBLE_EASING_DB = 8  # other voices mask far more than noise of the same power
 _SPEECH_RANGE = 10 ** (25 / 10)  # as `corruption.speech_power`
+_LONGEST_PAUSE = 150  # frames
+_CLEAR_OF_SPEECH = 11  # frames of silence around one that is taken for background
+_WITHOUT_SPEECH = 0.3  # of the stretches that get pauses
+_BACKGROUND_DB = 25  # below speech, roughly
+_TELEPHONE_SHARE = 0.8  # of the narrow bands; the others end higher
+_STOP_BAND_DB = (40, 80)
+
+
+def happens(chance: float, rng: np.random.Generator) -> bool:
+    return chance > 0 and rng.random() < chance
 
 
 class Distorter:
     def __init__(
-        self, config: Config, columns: Ints, talkers: Sequence[AlignedUtterance], strength: float
+        self,
+        model: AcousticModel,
+        columns: Ints,
+        talkers: Sequence[AlignedUtterance],
+        strength: float,
     ) -> None:
         """`columns` of the features are the filter bank. `talkers` make the babble.
 
         `strength` multiplies the changes of tempo, voice and channel.
         """
-        self.strength = strength
-        self._settings, self._noisy_share = config.augmentation, config.neural.noisy_share
-        self._talkers = talkers
+        self.strength, config = strength, model.config
+        self._settings, self._neural = config.augmentation, config.neural
+        self._talkers, self._silent_densities = talkers, model.silent_densities
         frontend = pipeline(structs.replace(config.frontend, subtraction="none", trim=False))
         analyzer, rate = frontend.analyzers[-1], frontend.rate
         assert analyzer.bank is not None
@@ -64,19 +79,51 @@ class Distorter:
         ]
 
     def __call__(self, stretch: Stretch, rng: np.random.Generator) -> Stretch:
+        if happens(self._neural.pause_share, rng):
+            stretch = self._with_pauses(stretch, rng)
         last = len(stretch.densities) - 1
         tempo = np.exp(self.strength * rng.uniform(-_TEMPO, _TEMPO))
         frames = np.arange(rng.random(), last, tempo).round().astype(np.int64)
         spectrogram = self._warped(stretch.spectrogram[frames], rng)
         spectrogram += self._cosines @ rng.normal(0, self.strength * _CHANNEL, _CHANNEL_COSINES)
-        if rng.random() < self._noisy_share:
+        if rng.random() < self._neural.noisy_share:
             powers = np.exp(spectrogram - spectrogram.max())
             if self._rooms and rng.random() < self._settings.room_share:
                 powers = self._reverberated(powers, rng)
             if self._noises:
-                powers = self._noisy(powers, rng)
+                powers = self._noisy(powers, self._has_speech(stretch), rng)
             spectrogram = np.log(powers + 1e-20, dtype=np.float32)
+        if happens(self._neural.narrowband_share, rng):
+            spectrogram = self._narrowed(spectrogram, rng)
         return Stretch(spectrogram, stretch.densities[frames])
+
+    def _with_pauses(self, stretch: Stretch, rng: np.random.Generator) -> Stretch:
+        is_silent = np.isin(stretch.densities, self._silent_densities)
+        background = np.flatnonzero(minimum_filter1d(is_silent, _CLEAR_OF_SPEECH))
+        if len(background) < _CLEAR_OF_SPEECH:
+            return stretch
+        before, after = (
+            _excerpt(background, int(length), rng)
+            for length in rng.integers(_CLEAR_OF_SPEECH, _LONGEST_PAUSE, 2)
+        )
+        spoken = np.arange(0 if rng.random() < _WITHOUT_SPEECH else len(is_silent))
+        frames = np.concatenate([before, spoken, after])
+        return Stretch(stretch.spectrogram[frames], stretch.densities[frames])
+
+    def _has_speech(self, stretch: Stretch) -> bool:
+        return not np.isin(stretch.densities, self._silent_densities).all()
+
+    def _narrowed(self, spectrogram: Floats, rng: np.random.Generator) -> Floats:
+        """The stop band keeps what leaks through the window, and a floor of rounding noise."""
+        if rng.random() < _TELEPHONE_SHARE:
+            low_hz, high_hz = rng.uniform(20, 320), rng.uniform(3300, 4000)
+        else:
+            low_hz, high_hz = 20, rng.uniform(4000, 7500)
+        response = 1 / (1 + (low_hz / self._hz) ** 6) / (1 + (self._hz / high_hz) ** 80)
+        powers = np.exp(spectrogram - spectrogram.max()) * response
+        leak, floor = np.exp(-rng.uniform(*_STOP_BAND_DB, 2) / DB)
+        rest = leak * powers.sum(1, keepdims=True) + 0.1 * floor * powers.max()
+        return np.log(powers + rest * rng.lognormal(0, 0.4, powers.shape) + 1e-20, dtype=np.float32)
 
     def _warped(self, spectrogram: Floats, rng: np.random.Generator) -> Floats:
         channels = np.arange(len(self._hz))
@@ -93,7 +140,7 @@ class Distorter:
         echoes = np.column_stack([np.convolve(channel, envelope) for channel in powers.T])
         return powers + echoes[: len(powers)] * rng.lognormal(0, _ECHO_SCATTER, powers.shape)
 
-    def _noisy(self, powers: Floats, rng: np.random.Generator) -> Floats:
+    def _noisy(self, powers: Floats, has_speech: bool, rng: np.random.Generator) -> Floats:
         lowest, highest = self._settings.lowest_snr_db, self._settings.highest_snr_db
         clip = self._noises[rng.integers(len(self._noises))]
         if clip is None:
@@ -104,6 +151,8 @@ class Distorter:
             noise = _excerpt(clip, len(powers), rng)
         loudness = powers @ self._loudness
         speech_power = loudness[loudness >= loudness.max() / _SPEECH_RANGE].mean()
+        if not has_speech:
+            speech_power *= np.exp(_BACKGROUND_DB / DB)
         noise_power = speech_power / np.exp(rng.uniform(lowest, highest) / DB)
         return powers + noise * (noise_power / (noise @ self._loudness).mean())
 
@@ -117,8 +166,8 @@ def _repeated(kinds: Sequence[str]) -> list[str]:
     return list(kinds) * -(-_CLIPS // max(len(kinds), 1))
 
 
-def _excerpt(powers: Floats, frames: int, rng: np.random.Generator) -> Floats:
-    return powers.take(rng.integers(len(powers)) + np.arange(frames), 0, mode="wrap")
+def _excerpt(rows: np.ndarray, frames: int, rng: np.random.Generator) -> np.ndarray:
+    return rows.take(rng.integers(len(rows)) + np.arange(frames), 0, mode="wrap")
 
 
 def _envelope(response: Floats, step: int) -> Floats:

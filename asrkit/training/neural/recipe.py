@@ -71,11 +71,11 @@ class HybridRecipe:
         config, frames = model.config, sum(target.frames for target in targets)
         shape = sizing.shape_for(config.neural, frames, model.frontend.step_s)
         fitting = Fitting(config, shape, sizing.updates_for(config.neural, frames), statistics)
-        strength = sizing.distortion_strength(fitting.updates, frames)
+        strength = sizing.distortion_strength(config.neural, fitting.updates, frames)
 
         def fit(utterances: list[AlignedUtterance], until: int) -> list[Layer]:
-            distorter = Distorter(config, self._columns.network, utterances, strength)
-            batches = Batches(utterances, distorter, statistics.mean, config.training.seed)
+            distorter = Distorter(model, self._columns.network, utterances, strength)
+            batches = Batches(utterances, distorter, statistics.mean, config)
             fitting.run(batches, until, self._workspace.new_path(".npz"))
             return fitting.layers()
 

@@ -43,7 +43,9 @@ def updates_for(config: Neural, frames: int) -> int:
     return config.updates or max(_FEWEST_UPDATES, int(round(supported, -2)))
 
 
-def distortion_strength(updates: int, frames: int) -> float:
+def distortion_strength(config: Neural, updates: int, frames: int) -> float:
     """Speech that is gone through many times is distorted more, or it would be learnt by heart."""
+    if config.distortion is not None:
+        return config.distortion
     passes = updates * BATCH_FRAMES / frames
     return float(np.clip(np.sqrt(passes / _GENTLE_PASSES), 1, 2))
