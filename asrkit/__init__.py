@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from asrkit.api.model import Model
     from asrkit.api.recognition import align, recognize
     from asrkit.api.scoring import score
+    from asrkit.api.spotting import spot
     from asrkit.api.streaming import Stream
     from asrkit.api.training import adapt, train
     from asrkit.api.vocabulary import add_words
@@ -33,6 +34,7 @@ __all__ = [
     "recognize",
     "register_analysis",
     "score",
+    "spot",
     "train",
 ]
 
@@ -50,6 +52,7 @@ _HOMES = {
     "recognize": "api.recognition",
     "register_analysis": "frontend.plugins",
     "score": "api.scoring",
+    "spot": "api.spotting",
     "train": "api.training",
 }
 

@@ -1,6 +1,8 @@
 """A hybrid's scores: a weighted sum of a network's and of Gaussian mixtures'."""
 
+import hashlib
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -39,6 +41,11 @@ class Hybrid:
     def parameters(self) -> int:
         output = self.output.weights.size + self.output.bias.size
         return self.mixtures.parameters + self.network.parameters + output
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Tells this network from any other."""
+        return hashlib.sha1(self.output.weights.astype("<f2").tobytes()).hexdigest()[:16]
 
     def log_posteriors(self, embeddings: Floats) -> Floats:
         """The network's alone, as (frames, densities)."""

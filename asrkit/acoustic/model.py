@@ -9,9 +9,11 @@ import numpy as np
 
 from asrkit.acoustic.background import BackgroundModel
 from asrkit.acoustic.calibration import Calibration
+from asrkit.acoustic.competitor import Competitor
 from asrkit.acoustic.durations import Durations
 from asrkit.acoustic.gaussians import GaussianMixtures
 from asrkit.acoustic.hybrid import Hybrid
+from asrkit.acoustic.keyword import Keyword
 from asrkit.acoustic.normalizer import Normalizer
 from asrkit.acoustic.phone_set import PhoneSet
 from asrkit.acoustic.projection import Projection
@@ -19,6 +21,7 @@ from asrkit.acoustic.scorer import Scorer
 from asrkit.acoustic.tdnn import TimeDelayNetwork
 from asrkit.acoustic.topology import Topology
 from asrkit.acoustic.trainable import Trainable
+from asrkit.acoustic.verifier import Verifier
 from asrkit.base.arrays import Floats
 from asrkit.base.errors import AsrkitError
 from asrkit.base.parts import part
@@ -54,6 +57,9 @@ class AcousticModel:
     reserve: str = ""
     installed_dictionary: str | None = None  # serves as the reserve, so the lexicon may be empty
     knows_silence: bool = False  # it was trained on noise alone too, so it may hear no word
+    competitor: Competitor | None = None
+    keywords: tuple[Keyword, ...] = ()  # that it was taught
+    verifier: Verifier | None = None
 
     @property
     def dimension(self) -> int:
@@ -68,6 +74,12 @@ class AcousticModel:
     @property
     def network(self) -> TimeDelayNetwork | None:
         return self.emissions.network if isinstance(self.emissions, Hybrid) else None
+
+    @property
+    def hybrid(self) -> Hybrid:
+        """The emissions, for the jobs that need a network."""
+        assert isinstance(self.emissions, Hybrid)
+        return self.emissions
 
     def transformed(self, features: Floats) -> Floats:
         """One utterance's normalised features, as its observations."""
@@ -136,6 +148,9 @@ class AcousticModel:
             and (self.network is None or self.network.is_sound(columns))
             and (self.background is None or self.background.is_sound(self.dimension))
             and (self.durations is None or self.durations.is_sound(self.emissions.count))
+            and (self.competitor is None or self.competitor.is_sound(self.emissions.count))
+            and all(keyword.is_sound(self.emissions.count) for keyword in self.keywords)
+            and (self.verifier is None or self.verifier.is_sound())
             and self.topology.is_sound(self.emissions.count)
             and self.installed_dictionary in (None, *DICTIONARIES)
             and bool(self.lexicon.words or (self.phones and self.installed_dictionary))

@@ -53,6 +53,7 @@ class Observations(NamedTuple):
     values: Rows
     frames: Ints  # each one's place among all the frames, some of which are passed over
     total_frames: int
+    energies: Floats | None = None  # each one's log energy, if the features have that
 
     def mapped(self, change: Callable[[Floats], Floats]) -> "Observations":
         """With a function of single frames applied."""
@@ -69,4 +70,9 @@ def observe(
     frames = sounding_frames(features)
     sounding = features if len(frames) == len(features) else features[frames]
     sums = model.normalizer.sums(sounding) if speaker_sums is None else speaker_sums
-    return Observations(model.transformed(model.normalizer(sounding, sums)), frames, len(features))
+    values, column = (
+        model.transformed(model.normalizer(sounding, sums)),
+        model.normalizer.energy_column,
+    )
+    energies = None if column is None else sounding[:, column].copy()
+    return Observations(values, frames, len(features), energies)

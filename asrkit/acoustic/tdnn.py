@@ -70,9 +70,12 @@ class Layer:
     def __call__(self, steps: Floats) -> Floats:
         """Beyond the ends of `steps` it reads zeros."""
         reach = max(map(abs, self.taps))
-        padded = np.pad(steps, ((reach, reach), (0, 0)))
+        padded = np.zeros((len(steps) + 2 * reach, steps.shape[1]), steps.dtype)
+        padded[reach:][: len(steps)] = steps
         spliced = np.hstack([padded[reach + tap :][: len(steps)] for tap in self.taps])
-        return spliced @ self._matrix + self.bias.astype(np.float32)
+        product = spliced @ self._matrix
+        product += self.bias.astype(np.float32)
+        return product
 
     def is_sound(self, inputs: int) -> bool:
         return (

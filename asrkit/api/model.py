@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
-from asrkit.acoustic import model_file
+from asrkit.acoustic import bundled, model_file
 from asrkit.acoustic.model import AcousticModel
 from asrkit.base.errors import AsrkitError
 from asrkit.base.files import PathLike
@@ -14,7 +14,6 @@ from asrkit.config.relevance import check_keys
 from asrkit.config.request import Request
 from asrkit.formats.config_files import Settings
 
-_SHIPPED = Path(__file__).parents[1] / "models"
 _OPEN_AFTER_TRAINING = (
     *("frontend.trim", "frontend.endpoints", "frontend.subtraction", "frontend.over_subtraction"),
     *("frontend.fixed_point", "adaptation"),
@@ -30,8 +29,7 @@ class Model:
     @classmethod
     def load(cls, path: PathLike) -> Self:
         """Open a model file, or by its name a model that comes with asrkit."""
-        shipped = {file.stem: file for file in _SHIPPED.glob("*.model")}
-        file = path if Path(path).is_file() else shipped.get(str(path), path)
+        file = path if Path(path).is_file() else bundled.FILES.get(str(path), path)
         note_inputs([file])
         return cls(model_file.load(file))
 
@@ -41,7 +39,7 @@ class Model:
 
     @property
     def words(self) -> list[str]:
-        return list(self._parts.lexicon.words)
+        return [*(keyword.phrase for keyword in self._parts.keywords), *self._parts.lexicon.words]
 
     @property
     def sample_rate(self) -> int:

@@ -1,7 +1,10 @@
 """Recognizing audio as it arrives."""
 
+from collections.abc import Sequence
+
 from numpy.typing import ArrayLike
 
+from asrkit.acoustic.model import AcousticModel
 from asrkit.api.model import Model, parts_of
 from asrkit.base import limits
 from asrkit.base.errors import AsrkitError
@@ -10,8 +13,10 @@ from asrkit.base.workers import one_blas_thread
 from asrkit.corpus.audio import to_mono, to_unit_scale
 from asrkit.corpus.utterance import Utterance
 from asrkit.formats.config_files import Settings
+from asrkit.recognition.language import with_lexicon
 from asrkit.recognition.live import LiveRecognizer
 from asrkit.recognition.options import SearchOptions
+from asrkit.recognition.spotting import LiveSpotter, Spotting
 from asrkit.search.results import Result
 from asrkit.store.features import at_rate
 
@@ -22,6 +27,9 @@ class Stream:
     Only the open utterance is kept. It is normalised on its own audio alone, so nothing waits
     for later sound, and the words are those that `recognize` finds in the same piece.
     `settings` may change the keys under `frontend.endpoints`.
+
+    With `keywords`, or a model that was taught some, it gives each of those as it ends instead.
+    A number for `reject`, or `false_alarms`, then sets the threshold as in `spot`.
     """
 
     def __init__(
@@ -36,6 +44,8 @@ class Stream:
         lm_scale: float | None = None,
         penalty: float | None = None,
         beam: float | None = None,
+        keywords: Sequence[str] = (),
+        false_alarms: float | None = None,
         reject: bool | float = False,
         settings: Settings | None = None,
         encoding: str | None = None,
@@ -59,8 +69,18 @@ class Stream:
             reject=reject,
             encoding=encoding,
         )
+        parts = at_rate(parts, self._rate)
+        self._live: LiveRecognizer | LiveSpotter
         with one_blas_thread():
-            self._live = LiveRecognizer(options.recognizers(at_rate(parts, self._rate)), self._rate)
+            if keywords or (parts.keywords and grammar is None and lm is None):
+                spotting = _spotting(parts, options, keywords, false_alarms, settings)
+                self._live = LiveSpotter(spotting, self._rate)
+            elif false_alarms is not None:
+                raise AsrkitError(
+                    "--false-alarms", "has no effect without --keyword", "Leave it out"
+                )
+            else:
+                self._live = LiveRecognizer(options.recognizers(parts), self._rate)
 
     def push(self, samples: ArrayLike) -> list[Result]:
         """The utterances with words that ended in this chunk, timed from the stream's start.
@@ -82,3 +102,27 @@ class Stream:
         """Ends the stream, and gives what was still open. A new stream may follow."""
         with one_blas_thread():
             return self._live.finish()
+
+
+def _spotting(
+    model: AcousticModel,
+    options: SearchOptions,
+    keywords: Sequence[str],
+    false_alarms: float | None,
+    settings: Settings | None,
+) -> Spotting:
+    unused = {
+        "--isolated or --connected": options.connected,
+        "--grammar": options.grammar,
+        "--lm": options.lm,
+        "--lm-scale": options.lm_scale,
+        "--penalty": options.penalty,
+        "--beam": options.beam,
+        "--set": settings or None,
+    }
+    for flag in (flag for flag, value in unused.items() if value is not None):
+        raise AsrkitError(flag, "has no effect on keywords", "Leave it out")
+    if options.lexicon is not None:
+        model = with_lexicon(model, options.lexicon, options.encoding)[0]
+    threshold = None if isinstance(options.reject, bool) else options.reject
+    return Spotting.of(model, keywords, threshold, false_alarms)

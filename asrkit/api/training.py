@@ -2,19 +2,25 @@
 
 from dataclasses import replace
 
+from asrkit.acoustic import bundled
 from asrkit.api.model import Model, parts_of
-from asrkit.base.errors import AsrkitError
+from asrkit.base.errors import AsrkitError, Problem, refuse
 from asrkit.base.files import PathLike, check_writable
 from asrkit.base.guard import note_inputs, writing
 from asrkit.base.workers import open_workers
+from asrkit.config.job import Job
+from asrkit.config.relevance import check_keys
+from asrkit.config.request import Request
 from asrkit.corpus.stored import stored_features
 from asrkit.corpus.utterance import Utterance
 from asrkit.formats.config_files import ConfigLike, Settings, as_request
 from asrkit.layouts.data import Data, as_utterances, with_sound
 from asrkit.store.features import fitted_to
-from asrkit.store.settling import stored_config
+from asrkit.store.settling import has_audio, stored_config
 from asrkit.training import transcripts
 from asrkit.training.checker import examples_for
+from asrkit.training.keywords.teaching import taught
+from asrkit.training.keywords.verifying import with_verifier
 from asrkit.training.neural.recipe import HybridRecipe
 from asrkit.training.observing import observed
 from asrkit.training.personal import personalized
@@ -35,6 +41,7 @@ def train(
     lexicon: PathLike | None = None,
     init: Model | PathLike | None = None,
     validate: Data = None,
+    background: Data = None,
     normalize: bool = False,
     sample_rate: int | None = None,
     encoding: str | None = None,
@@ -47,17 +54,29 @@ def train(
     data whose accuracy is logged at each iteration. `normalize` puts the transcripts in lower
     case and strips the punctuation around words. An utterance that cannot be used is logged to
     the logger "asrkit" and left out.
+
+    With `config="keyword"` the model is one for `spot`. `background` is then talk without the
+    phrases, on which their false alarms are measured.
     """
     if output is not None:
         check_writable(output)
     with writing(output, updates=[init]):
-        utterances = _transcribed(data, sample_rate, scheduler, normalize)
+        utterances = with_sound(as_utterances(data, sample_rate, "train"), scheduler)
+        if normalize:
+            utterances = transcripts.normalized(utterances)
+        request = as_request(config, settings, encoding, stored_config(utterances))
+        if request.config.keyword.enabled:
+            unused = {"--lexicon": lexicon, "--init": init, "--validate": validate}
+            _refuse_given(unused, "has no effect with keyword.enabled")
+            talk = [] if background is None else as_utterances(background, sample_rate, words=False)
+            return _with_keywords(request, utterances, talk, output, jobs, scheduler)
+        _refuse_given({"--background": background}, "has no effect without `-c keyword`")
+        _require_words(utterances)
         held_out = []
         if validate is not None:
             held_out = _transcribed(validate, sample_rate, scheduler, normalize, "test")
         note_inputs([lexicon, *(utterance.audio for utterance in utterances + held_out)])
         if init is None:
-            request = as_request(config, settings, encoding, stored_config(utterances))
             plan = plan_afresh(request, utterances, lexicon, encoding)
             rate_is_open = not (
                 request.config.frontend.sample_rate or plan.config.frontend.external
@@ -86,6 +105,8 @@ def train(
             if parts.isolated and all(len(utterance.words) > 1 for utterance in plan.utterances):
                 parts = replace(parts, isolated=False)  # its takes came apart into single words
             checker.report_unaligned(examples, parts)
+            if init is None:
+                parts = with_verifier(parts, examples, workers)
             plan.report_shortfalls(parts)
             if rate_is_open and all(f and not f.frontend for f in map(stored_features, utterances)):
                 parts = replace(parts, any_rate=True)  # HTK's feature files record no sample rate
@@ -97,6 +118,31 @@ def train(
             if output is not None:
                 model.save(output)
     return model
+
+
+def _with_keywords(
+    request: Request,
+    clips: list[Utterance],
+    background: list[Utterance],
+    output: PathLike | None,
+    jobs: int | None,
+    scheduler: str | None,
+) -> Model:
+    background = with_sound(background, scheduler) if background else []
+    note_inputs(utterance.audio for utterance in clips + background)
+    if not all(map(has_audio, clips + background)):
+        raise AsrkitError("keyword.enabled", "needs audio, and not features", "Give the recordings")
+    config = check_keys(request, Job("train", request.config)).config
+    with open_workers(jobs, scheduler) as workers:
+        model = Model(taught(bundled.english(), config, clips, background, workers))
+    if output is not None:
+        model.save(output)
+    return model
+
+
+def _refuse_given(arguments: dict[str, object], cause: str) -> None:
+    given = (flag for flag, value in arguments.items() if value is not None)
+    refuse(Problem(flag, cause, "Leave it out") for flag in given)
 
 
 def adapt(
@@ -131,7 +177,11 @@ def _transcribed(
     utterances = with_sound(as_utterances(data, sample_rate, side), scheduler)
     if normalize:
         utterances = transcripts.normalized(utterances)
+    _require_words(utterances)
+    return utterances
+
+
+def _require_words(utterances: list[Utterance]) -> None:
     if not any(utterance.words for utterance in utterances):
         remedy = "Add a `text` column, put .txt files beside the audio, or give --pattern"
         raise AsrkitError(utterances[0].origin or "data", "no utterance has a transcript", remedy)
-    return utterances

@@ -1,4 +1,4 @@
-"""Where and in which form the results of `recognize` and `align` go."""
+"""Where and in which form the results of `recognize`, `spot` and `align` go."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -40,15 +40,21 @@ class Destination:
         else:
             raise AsrkitError("--format textgrid", "writes one file an utterance", "Give -o FOLDER")
 
-    def write(self, results: "Sequence[Result]") -> None:
+    def write(self, results: "Sequence[Result]", decimals: int = 3) -> None:
+        """CTM gives confidences to so many `decimals`."""
         from asrkit.formats.hypotheses import WRITERS
+        from asrkit.formats.nist.ctm import ctm_text
         from asrkit.formats.timeline import on_timelines
 
         if self._by_recording:
             results = on_timelines(self._utterances, results)
         if self._format == "textgrid":
             textgrid.write_textgrids(results, str(self._path))
-        elif self._path:
-            write_text(self._path, WRITERS[self._format](results))
+            return
+        text = (
+            ctm_text(results, decimals) if self._format == "ctm" else WRITERS[self._format](results)
+        )
+        if self._path:
+            write_text(self._path, text)
         else:
-            click.echo(WRITERS[self._format](results), nl=False)
+            click.echo(text, nl=False)

@@ -47,6 +47,7 @@ def _list_devices(context: click.Context, _: click.Parameter, asked: bool) -> No
     is_flag=True,
     help="Print a JSON object an utterance, with times and confidences.",
 )
+@options.keywords
 @options.language
 @options.pruning
 @options.settings
@@ -64,7 +65,8 @@ def command(
 ) -> None:
     """Print each utterance as it ends, from the microphone, a pipe or a file.
 
-    SOURCE is an audio file, or - for WAV or raw 16-bit mono PCM on standard input.
+    SOURCE is an audio file, or - for WAV or raw 16-bit mono PCM on standard input. With
+    --keyword, or a model that was taught some, it prints each keyword as it ends instead.
 
     \b
     Example:

@@ -15,7 +15,7 @@ from asrkit.cli.guarding import guarded
 
 SECTIONS = {  # of --help
     "The main job": ("extract", "train", "recognize", "score"),
-    "Using a model": ("listen", "align", "adapt", "add-words", "info"),
+    "Using a model": ("listen", "spot", "align", "adapt", "add-words", "info"),
     "Language models": ("lm", "tune"),
     "Preparing data": ("check", "segment", "split", "corrupt"),
     "Experiments": ("compare", "rank", "plot"),

@@ -122,6 +122,24 @@ def pruning(command: Command) -> Command:
     )
 
 
+def keywords(command: Command) -> Command:
+    return stacked(
+        command,
+        click.option(
+            "--keyword",
+            "keywords",
+            metavar="PHRASE",
+            multiple=True,
+            help="Look for it; repeatable.",
+        ),
+        click.option(
+            "--false-alarms",
+            type=float,
+            help="Set the threshold to allow each phrase so many an hour; by default 0.25.",
+        ),
+    )
+
+
 def results_output(command: Command) -> Command:
     formats = click.Choice(["trn", "kaldi", "ctm", "mlf", "json", "textgrid"])
     return stacked(

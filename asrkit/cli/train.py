@@ -30,11 +30,22 @@ normalize = click.option(
     metavar="DATA",
     help="Report the accuracy on this at each iteration.",
 )
+@click.option(
+    "--background",
+    type=options.PATH,
+    metavar="DATA",
+    help="With -c keyword: talk without the phrases, to measure their false alarms on.",
+)
 @normalize
 @reading_options
 @options.workers
 def command(
-    data: list[str], settings: list[str], validate: str | None, reading: Any, **rest: Any
+    data: list[str],
+    settings: list[str],
+    validate: str | None,
+    background: str | None,
+    reading: Any,
+    **rest: Any,
 ) -> None:
     """Train a model on recordings and their transcripts.
 
@@ -46,13 +57,19 @@ def command(
       asrkit train train.tsv -o words.model --set model.states=8
     """
     from asrkit import train
+    from asrkit.layouts.reading import Reading
 
     utterances = read(data, reading, "train")
     held_out = None if validate is None else read([validate], reading, "test")
+    untranscribed = Reading(
+        encoding=reading.encoding, raw_rate=reading.raw_rate, labels="none", if_unused="allow"
+    )
+    talk = None if background is None else read([background], untranscribed)
     model = train(
         utterances,
         settings=options.parsed(settings),
         validate=held_out,
+        background=talk,
         encoding=reading.encoding,
         **rest,
     )

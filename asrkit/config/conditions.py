@@ -81,6 +81,12 @@ _ENDPOINTS = [Condition("frontend.endpoints.", *row) for row in (
 
 # A feature folder keeps its config for `train`, so `extract` may be given the keys of a model.
 _COMMANDS = [Condition("", *row) for row in (
+    ("keyword.enabled", lambda j: j.command == "train" and j.audio and not j.initial,
+        "keywords are taught afresh, from audio", True),
+    ("keyword.*", lambda j: j.config.keyword.enabled, "keyword.enabled is false"),
+    ("frontend.* normalization.* model.* training.* adaptation.* neural.* "
+        "augmentation.noise_only_share",
+        lambda j: not j.config.keyword.enabled, "keywords are learnt on a finished network"),
     ("files.*", lambda j: j.format == "htk", "no HTK feature files are written"),
     ("normalization.* model.* training.* adaptation.* neural.*",
         lambda j: j.command != "extract" or j.format, "no model is trained"),
@@ -135,7 +141,9 @@ _TRAINING = [Condition("training.", *row) for row in (
     ("rehearse", lambda j: not j.initial,
         "the model from --init may already know any speech that could be held out", True),
     ("learn_pauses", lambda j: j.audio, "the input is features, not audio"),
-    ("reject_loss", lambda j: j.config.training.rehearse, "no speech is held out"),
+    ("verifier", lambda j: j.audio, "the input is features, not audio"),
+    ("verifier", lambda j: not j.initial, "the model from --init keeps what it has"),
+    ("reject_loss verifier", lambda j: j.config.training.rehearse, "no speech is held out"),
     ("final_iterations", lambda j: j.reshapes, "the model from --init keeps its shape"),
     ("split_iterations",
         lambda j: j.config.training.speaker_adaptive

@@ -7,6 +7,7 @@ import msgspec
 from asrkit.base import limits
 from asrkit.config.fields import Section, about
 from asrkit.config.frontend import Frontend
+from asrkit.config.keyword import Teaching
 from asrkit.config.neural import Neural
 
 States = Annotated[int, msgspec.Meta(ge=1, le=limits.UNIT_STATES)]
@@ -353,6 +354,13 @@ class Training(Section, frozen=True):
             "only the confidences are tuned."
         ),
     ] = True
+    verifier: Annotated[
+        bool,
+        about(
+            "The words of a small vocabulary are also taught to the network of `english`, as "
+            "keywords are. That gives confidences which hold in new rooms and on other speech."
+        ),
+    ] = True
     reject_loss: Annotated[
         float,
         about(
@@ -503,6 +511,7 @@ class Config(Section, frozen=True):
     adaptation: Adaptation = Adaptation()
     files: Files = Files()
     neural: Neural = Neural()
+    keyword: Teaching = Teaching()
 
     def __post_init__(self) -> None:
         gaussian_only = self.training.speaker_adaptive or self.training.mmi_iterations

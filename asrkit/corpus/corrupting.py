@@ -29,7 +29,7 @@ def corrupt(
     manifest = folder / "manifest.tsv"
     note_inputs(utterance.audio for utterance in utterances)
     check_outputs([*targets, manifest])
-    if corruption.noise == "babble":
+    if corruption.noise == "babble" and not corruption.talkers:
         corruption = replace(corruption, talkers=babble_talkers(utterances, corruption.seed))
     copies, failures = [], []
     with open_workers(jobs) as workers:

@@ -23,14 +23,24 @@ class Sound(NamedTuple):
     faults: Sequence[str] = ()  # damage, which is added here as the blocks are read
 
 
-def resampled(blocks: Iterator[Floats], rate: float, new_rate: int) -> Iterator[Floats]:
-    """Float32 blocks of (samples,) or (samples, channels), at another rate."""
-    import soxr
+class Resampler:
+    """For a stream of float32 blocks, which are (samples,) or (samples, channels)."""
 
-    stream = None
+    def __init__(self, rate: float, new_rate: int, channels: int = 1) -> None:
+        import soxr
+
+        self._stream = None if rate == new_rate else soxr.ResampleStream(rate, new_rate, channels)
+
+    def __call__(self, block: Floats, is_last: bool = False) -> Floats:
+        if self._stream is None:
+            return block
+        return self._stream.resample_chunk(np.ascontiguousarray(block), is_last)
+
+
+def resampled(blocks: Iterator[Floats], rate: float, new_rate: int) -> Iterator[Floats]:
+    resampler = None
     for block in blocks:
-        channels = block.shape[1] if block.ndim == 2 else 1
-        stream = stream or soxr.ResampleStream(rate, new_rate, channels)
-        yield stream.resample_chunk(np.ascontiguousarray(block))
-    if stream:
-        yield stream.resample_chunk(np.zeros_like(block[:0], order="C"), last=True)
+        resampler = resampler or Resampler(rate, new_rate, block.shape[1] if block.ndim == 2 else 1)
+        yield resampler(block)
+    if resampler:
+        yield resampler(np.zeros_like(block[:0], order="C"), is_last=True)

@@ -10,6 +10,7 @@ from asrkit.base.errors import AsrkitError
 from asrkit.frontend.endpoints import Segmenter
 from asrkit.recognition.options import Recognizers
 from asrkit.recognition.pieces import Joined, Piece, PieceObserver
+from asrkit.recognition.rejection import RecentSound
 from asrkit.search.decoder import Decoder
 from asrkit.search.feeding import feed
 from asrkit.search.lattice_building import word_lattice
@@ -17,7 +18,6 @@ from asrkit.search.paths import Path, word_spans
 from asrkit.search.recognizer import Recognizer
 from asrkit.search.results import Result, Word
 
-_UNSURE_FRAMES = 10  # at the end of an open utterance, whose features still lack their context
 _LONGEST_TALK_S = 600  # without a pause; the search then starts afresh, to keep memory flat
 
 
@@ -48,16 +48,23 @@ class LiveRecognizer:
         self._model = recognizers.pieces.model
         self._begin()
         # The first search loads the compiled code, which must not delay the first utterance.
-        self._whole((0, np.random.default_rng(0).normal(0, 100, rate).astype(np.float32)))
+        noise = np.random.default_rng(0).normal(0, 100, rate).astype(np.float32)
+        self._whole((0, noise))
+        if verifier := recognizers.rejection.verifier:
+            self._sound.push(noise)
+            self._judged(Result("", (Word(verifier.keywords[0].phrase, 0, 1, 0),)))
         self._begin()
 
     def _begin(self) -> None:
         self._segmenter = Segmenter(self._model.config.frontend.endpoints, self._rate)
         self._observer = PieceObserver(self._model, self._rate)
+        self._sound = RecentSound(self._rate)
         self._talk: _Talk | None = None
         self._draft: tuple[int, Decoder] | None = None  # of the open piece that starts there
 
     def push(self, samples: Floats) -> list[Result]:
+        if self._recognizers.rejection.verifier:
+            self._sound.push(samples)
         return self._ended(self._segmenter.push(samples))
 
     def finish(self) -> list[Result]:
@@ -82,8 +89,11 @@ class LiveRecognizer:
             )
         decoder, observations = self._draft[1], self._observer(samples, is_open=True)
         taken = decoder.frames - (talk.decoder.frames if talk else 0)
-        unsure = max(_UNSURE_FRAMES, self._model.network.lookahead if self._model.network else 0)
-        feed(decoder, self._model.emissions, observations.values[taken:-unsure])
+        feed(
+            decoder,
+            self._model.emissions,
+            observations.values[taken : -self._observer.unsure_frames],
+        )
         if decoder.frames > len(observations.values) + (talk.decoder.frames if talk else 0):
             self._draft = None  # digital silence or trimming has taken frames back
             return None
@@ -93,7 +103,8 @@ class LiveRecognizer:
             words = _words(recognizer, decoder, path, observations, talk.given)
         else:
             words = self._from_stream_start(_words(recognizer, decoder, path, observations), first)
-        return self._result(piece, words, path.score) if words else None
+        result = self._judged(self._result(piece, words, path.score))
+        return result if result.words else None
 
     def _ended(self, pieces: list[Piece]) -> list[Result]:
         results = []
@@ -108,7 +119,11 @@ class LiveRecognizer:
             is_last = not goes_on or end - self._talk.first > _LONGEST_TALK_S * self._rate
             results.append(self._result(piece, *self._talk.take(piece, is_last)))
             self._talk = None if is_last else self._talk
-        return [result for result in results if result.words]
+        return [result for result in map(self._judged, results) if result.words]
+
+    def _judged(self, result: Result) -> Result:
+        slots = self._recognizers.pieces.slots if result.slots else None
+        return self._recognizers.rejection(result, self._sound, slots)
 
     def _whole(self, piece: Piece) -> Result:
         try:

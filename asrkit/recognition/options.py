@@ -14,6 +14,7 @@ from asrkit.language.network import Network
 from asrkit.language.ngram_network import LanguageModel
 from asrkit.language.slots import Slots
 from asrkit.recognition.language import with_language_model, with_lexicon
+from asrkit.recognition.rejection import Rejection
 from asrkit.search.confidence import evidence_for
 from asrkit.search.decoder import Weights
 from asrkit.search.recognizer import Recognizer
@@ -37,6 +38,7 @@ class Recognizers(NamedTuple):
     whole: Recognizer  # for an utterance
     pieces: Recognizer  # for an utterance of a stream, which may be noise and so hold no word
     long: Recognizer  # for stretches of speech end to end
+    rejection: Rejection
     guessed_isolated: bool  # whether only the model's training said that there is one word
     is_loop: bool = False  # whether `long` is a free word loop
 
@@ -104,6 +106,10 @@ class SearchOptions:
         slots = None
         if self.grammar is not None:
             model, network, _, slots = self._grammar(model, self.grammar)
+        elif not model.lexicon.words and model.keywords:
+            raise AsrkitError(
+                "the model", "was taught keywords", "Look for them with `asrkit spot`"
+            )
         elif not model.lexicon.words:
             cause = "is not for dictation, so it must be told what may be said"
             raise AsrkitError("the model", cause, "Give --grammar, --lm, or a --lexicon of words")
@@ -126,7 +132,7 @@ class SearchOptions:
 
     def recognizers(self, model: AcousticModel) -> Recognizers:
         """Unless told otherwise, a stream or a long recording may hold many isolated words."""
-        threshold = self._threshold(model)
+        rejection = Rejection.of(model, self.reject, self.confidence)
         model, network, language_model, slots = self.language(model)
         isolated, lexicon = self.is_isolated(model), model.lexicon
         is_loop = self.grammar is None and not isolated
@@ -145,15 +151,14 @@ class SearchOptions:
             self.beam,
             self.nbest,
             self.lattices,
-            evidence_for(model) if self.confidence or threshold else None,
-            threshold,
+            evidence_for(model) if self.confidence or self.reject else None,
             slots,
         )
         guessed_isolated = isolated and self.connected is None
         if guessed_isolated:
             network, is_loop = networks.loop(lexicon.words), True
         if language_model is not None and lexicon.pause == lexicon.silence:
-            return Recognizers(whole, whole, whole, False)  # its one large graph serves all three
+            return Recognizers(whole, whole, whole, rejection, False)  # one large graph serves all
         running = replace(whole, weights=self.weights(model, isolated=False))
         joined = network if is_loop or lexicon.silence is None else networks.repeated(network)
         return Recognizers(
@@ -162,18 +167,10 @@ class SearchOptions:
             replace(
                 running, network=networks.or_nothing(networks.with_long_pauses(joined, lexicon))
             ),
+            rejection,
             guessed_isolated,
             is_loop and self.lm is None,
         )
-
-    def _threshold(self, model: AcousticModel) -> float:
-        if self.reject is False:
-            return 0.0
-        if model.calibration is None:
-            remedy = "Train it on 100 or more words of speech, with training.rehearse = true"
-            cause = "the model has no confidences, since no speech was held out"
-            raise AsrkitError("--reject", cause, remedy)
-        return model.calibration.threshold if self.reject is True else self.reject
 
 
 def _with_ngram(

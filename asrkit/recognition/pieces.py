@@ -18,6 +18,7 @@ from asrkit.frontend.pauses import smoothed_levels
 
 Piece = tuple[int, Floats]  # its first sample's place, and its samples
 
+_UNSURE_FRAMES = 10
 _AUDIBLE_RANGE_DB = 35
 _LONGEST_TAIL_S = 0.45
 _TRIMMED_SILENCE_S = 0.1  # in a training clip, on average
@@ -33,6 +34,8 @@ class PieceObserver:
     def __init__(self, model: AcousticModel, rate: int, is_one_speaker: bool = False) -> None:
         self.model, self.rate = model, rate
         self._is_pooled, self._sums = is_one_speaker and model.normalizer.by_speaker, np.zeros(1)
+        # At the end of an open piece, where features still lack their context.
+        self.unsure_frames = max(_UNSURE_FRAMES, model.network.lookahead if model.network else 0)
         self._normalization = RunningNormalization(model.background)
 
     def __call__(self, samples: Floats, is_open: bool = False) -> Observations:
@@ -53,11 +56,13 @@ class Joined:
         self._observer = observer
         self._values = SpooledRows()
         self._frames: list[Ints] = [np.zeros(0, np.int32)]
+        self._energies: list[Floats] = []
 
     def add(self, piece: Piece) -> Observations:
         first, samples = piece
         observed = self._observer(samples)
         self._values.append(observed.values[:])
+        self._energies += [] if observed.energies is None else [observed.energies]
         frames = np.minimum(observed.frames, self._last_audible_frame(samples))
         self._frames.append((frames + self.frames_in(first)).astype(np.int32))
         return observed
@@ -81,7 +86,10 @@ class Joined:
 
     def observations(self, samples: int) -> Observations:
         """Of a recording of so many samples."""
-        return Observations(self._values, np.concatenate(self._frames), self.frames_in(samples))
+        energies = np.concatenate(self._energies) if self._energies else None
+        return Observations(
+            self._values, np.concatenate(self._frames), self.frames_in(samples), energies
+        )
 
 
 def observe_long(

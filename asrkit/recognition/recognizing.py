@@ -1,6 +1,7 @@
 """What a worker does to recognize a group of utterances."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 from asrkit.acoustic.model import AcousticModel
@@ -11,9 +12,11 @@ from asrkit.recognition.batch import decode_all
 from asrkit.recognition.loading import LONG_S, Loaded, load
 from asrkit.recognition.options import Recognizers, SearchOptions
 from asrkit.recognition.pieces import endpoints_for
+from asrkit.recognition.rejection import excerpts_of
 from asrkit.search.recognizer import Hypotheses, Recognizer
 from asrkit.search.results import Outcome, Result
 from asrkit.search.unit_graph import RESTARTED
+from asrkit.store.settling import has_audio
 
 _ONE_WORD_S = 2.5  # a longer utterance is checked for holding more
 _SHORTEST_TAKE_S = 10
@@ -100,6 +103,7 @@ class Recognition:
         assert isinstance(one.observations, Observations)
         unadapted = recognizer.with_model(self.recognizers.whole.model)
         result = unadapted.result(one.utterance.id, found, one.observations)
+        result = self._judged(result, one, recognizer)
         warnings = one.warnings + _several_sentences(name, found)
         is_one_word = self.recognizers.guessed_isolated and recognizer.network.ranks_words
         if is_one_word and duration > _ONE_WORD_S:
@@ -110,6 +114,18 @@ class Recognition:
         if lattice is not None:
             lattice = lattice.timed(observations.frames)
         return Outcome(result, warnings, lattice=lattice)
+
+    def _judged(self, result: Result, one: Loaded, recognizer: Recognizer) -> Result:
+        rejection = self.recognizers.rejection
+        if rejection.verifier and has_audio(one.utterance):
+            with suppress(AsrkitError):  # a feature folder may outlive its audio
+                return rejection(result, excerpts_of(one.utterance), recognizer.slots)
+        if rejection.verifier and rejection.threshold:
+            if recognizer.model.calibration is None:
+                raise AsrkitError(where(one.utterance), "has no audio to verify", "Give the audio")
+            cause = "has no audio for the verifier, so other words are refused less surely"
+            one.warnings.append(Problem(where(one.utterance), cause, "Give the audio"))
+        return rejection(result, None, recognizer.slots)
 
 
 def _several_sentences(name: str, found: Hypotheses) -> list[Problem]:

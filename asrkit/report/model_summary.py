@@ -19,7 +19,7 @@ def model_record(model: AcousticModel) -> dict[str, Any]:
     hybrid = model.emissions if isinstance(model.emissions, Hybrid) else None
     emissions = hybrid.mixtures if hybrid else model.emissions
     sizes = emissions.sizes if isinstance(emissions, GaussianMixtures) else None
-    words = {}
+    judge, words = model.verifier or model.calibration, {}
     for word, (units, *_) in model.lexicon.words.items():
         densities = [density for unit in units for density in topology.densities(unit)]
         words[word] = {
@@ -46,7 +46,9 @@ def model_record(model: AcousticModel) -> dict[str, Any]:
         "penalty": model.penalty,
         "lm_scale": model.lm_scale,
         "lm_penalty": model.lm_penalty,
-        "reject_threshold": model.calibration and model.calibration.threshold,
+        "reject_threshold": judge and judge.threshold,
+        "verifier": model.verifier is not None,
+        "keywords": {k.phrase: {"states": k.states} for k in model.keywords} or None,
         "training": model.history,
         "columns": model.frontend.columns,
         "words": words,
@@ -69,6 +71,7 @@ def model_text(model: AcousticModel) -> str:
     record = model_record(model)
     words, history = record.pop("words"), dict(record.pop("training"))
     record |= {"columns": some(record["columns"], 14), "config": None, "words": len(words)}
+    record["keywords"] = some(map(repr, record["keywords"] or ()), _LISTED_WORDS) or None
     if fits := history.pop("log_likelihoods", None):
         history |= {
             "iterations": len(fits),

@@ -27,14 +27,14 @@ def wer_interval(score: Score) -> tuple[float, float] | None:
     variance = ((errors - rate * words) ** 2).sum() * count / max(count - 1, 1) / score.words**2
     if rate < 1:
         size = min(score.words, rate * (1 - rate) / variance) if variance else score.words
-        low, high = _wilson(rate, size)
+        low, high = wilson_interval(rate, size)
     else:  # no longer a proportion, but no surer than if every word were simply wrong
-        half = max(_Z95 * math.sqrt(variance), 1 - _wilson(1, score.words)[0])
+        half = max(_Z95 * math.sqrt(variance), 1 - wilson_interval(1, score.words)[0])
         low, high = rate - half, rate + half if score.insertions else 1
     return 100 * max(0.0, low), 100.0 * high
 
 
-def _wilson(rate: float, size: float) -> tuple[float, float]:
+def wilson_interval(rate: float, size: float) -> tuple[float, float]:
     """Wilson's 95% score interval for a proportion that was seen in `size` independent trials."""
     shrinkage = 1 + _Z95**2 / size
     centre = (rate + _Z95**2 / (2 * size)) / shrinkage

@@ -8,6 +8,7 @@ import numpy as np
 
 from asrkit.acoustic.observations import Observations
 from asrkit.base.arrays import Floats
+from asrkit.search import edges
 from asrkit.search.aligner import UnitSpan, unit_spans
 from asrkit.search.paths import Crossing, Path, WordSpan
 from asrkit.search.recognizer import Recognizer
@@ -17,6 +18,8 @@ from asrkit.search.unit_graph import EXTRA, NO_LABEL, STOOD_IN
 
 _LONGEST_UNSPOKEN_S = 0.06  # of the garbage that stands in for a word
 _STEEPNESS = 4
+_PARTS_OF_A_WORD = 3  # the outer ones stand in for phones, in a model of whole words
+_SYLLABLE_FRAMES = 30
 
 
 @dataclass
@@ -28,12 +31,16 @@ class AlignedWords:
     def __post_init__(self) -> None:
         self.model = self.recognizer.model
         self._best_so_far = np.concatenate([[0], self.best_scores.cumsum(dtype=np.float64)])
+        self._starts: dict[int, int] = {}  # where the edges beside a pause are drawn in to
+        self._stops: dict[int, int] = {}
 
     def result(
         self, name: str, path: Path, transcript: Sequence[str], unknown: Collection[str]
     ) -> Result:
         """It has every word of the transcript, in order, whether or not it was spoken."""
         words, extra_speech, texts = [], [], iter(transcript)
+        units = list(unit_spans(self.recognizer.graph, self.model, path, self.observations.values))
+        self._find_edges(units)
         labelled = [crossing for crossing in path.crossings if crossing.label != NO_LABEL]
         for before, end in pairwise([Crossing(NO_LABEL, 0, 0.0), *labelled]):
             span = (before.frame, end.frame, end.score - before.score)
@@ -45,7 +52,6 @@ class AlignedWords:
                 extra_speech.append(self._timed("", *span))
         duration = self.recognizer.seconds(self.observations.total_frames)
         words += [_marked(Word(text, duration, duration, 0.0), unknown) for text in texts]
-        units = list(unit_spans(self.recognizer.graph, self.model, path, self.observations.values))
         return Result(
             name,
             tuple(words),
@@ -55,6 +61,29 @@ class AlignedWords:
             phones=tuple(self._phones(units)),
             extra_speech=tuple(extra_speech),
         )
+
+    def _find_edges(self, units: list[UnitSpan]) -> None:
+        energies, silent = self.observations.energies, self.model.lexicon.silent_units
+        if energies is None or self.model.frontend.config.dialect == "htk":
+            return
+        for before, after in pairwise(units):
+            edge, is_start = after.start, before.unit in silent
+            if is_start == (after.unit in silent) or before.start + len(before.states) != edge:
+                continue
+            earlier = energies[:edge][::-1]  # these two run away from the edge
+            later = energies[edge:]
+            pause, speech = (earlier, later) if is_start else (later, earlier)
+            gap, unit = (before, after) if is_start else (after, before)
+            outermost = len(unit.states) // (1 if self.model.phones else _PARTS_OF_A_WORD)
+            count = edges.silent_frames(
+                pause[: min(len(gap.states), edges.PAUSE_FRAMES)],
+                speech[:outermost],
+                speech[: max(len(unit.states), _SYLLABLE_FRAMES)].max(),
+            )
+            if is_start:
+                self._starts[edge] = edge + count
+            else:
+                self._stops[edge] = edge - count
 
     def _phones(self, units: list[UnitSpan]) -> Iterator[Word]:
         silent = self.model.lexicon.silent_units
@@ -78,6 +107,8 @@ class AlignedWords:
         shortfall = (self._best_so_far[stop] - self._best_so_far[start] - score) / (stop - start)
         advantage = 1 - shortfall / (FRAME_COST * self.model.lm_scale)
         goodness = float(1 + np.tanh(_STEEPNESS * advantage / 2)) / 2
+        inner = self._starts.get(start, start), self._stops.get(stop, stop)
+        start, stop = inner if inner[0] < inner[1] else (start, stop)
         return replace(self._timed(text, start, stop, score), confidence=round(goodness, 4))
 
     def _timed(self, text: str, start: int, stop: int, score: float) -> Word:

@@ -42,7 +42,6 @@ class Recognizer:
     nbest: int = 1
     makes_lattices: bool = False
     evidence: Evidence | None = None  # gives the words their confidences
-    threshold: float = 0.0  # words below this confidence are dropped
     slots: Slots | None = None  # of a grammar
 
     @cached_property
@@ -144,15 +143,13 @@ class Recognizer:
     def words(
         self, spans: list[WordSpan], observations: Observations, lattice: Lattice | None
     ) -> tuple[Word, ...]:
-        """With their times and confidences, and without those that are rejected."""
+        """With their times and confidences."""
         words = [self.timed(span, observations) for span in spans]
         if self.evidence is None or self.model.calibration is None:
             return tuple(words)
         evidence = self.evidence.evidence(self.model, observations.values, spans, lattice)
         pairs = zip(words, self.model.calibration(evidence).tolist(), strict=True)
-        return tuple(
-            replace(word, confidence=chance) for word, chance in pairs if chance >= self.threshold
-        )
+        return tuple(replace(word, confidence=chance) for word, chance in pairs)
 
     def timed(self, span: WordSpan, observations: Observations) -> Word:
         first, last = observations.frames[span.start], observations.frames[span.stop - 1]

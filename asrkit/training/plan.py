@@ -9,7 +9,7 @@ from msgspec import structs
 from asrkit.acoustic.codebooks import CodebookMixtures
 from asrkit.acoustic.model import AcousticModel
 from asrkit.acoustic.normalizer import Normalizer
-from asrkit.base.errors import Problem, warn
+from asrkit.base.errors import AsrkitError, Problem, warn
 from asrkit.base.files import PathLike
 from asrkit.base.workers import Workers
 from asrkit.config.job import Job
@@ -54,7 +54,7 @@ class Plan:
         """Name the given keys that the amount of data did not allow."""
         steps = {
             "model.lda": model.lda_dimension,
-            "training.rehearse": model.calibration is not None,
+            "training.rehearse": bool(model.calibration or model.verifier),
         }
         sizes = {}
         if isinstance(model.emissions, CodebookMixtures):
@@ -75,6 +75,9 @@ class Plan:
 def plan_afresh(
     request: Request, utterances: list[Utterance], lexicon: PathLike | None, encoding: str | None
 ) -> Plan:
+    if request.config.keyword.enabled:
+        cause = "only `train` teaches keywords, and only `spot` and `listen` find them"
+        raise AsrkitError("keyword.enabled", cause, "Use another config here")
     request = settling.settled(request, utterances)
     config, dictionary = request.config, None
     if config.model.units == "letters":

@@ -2,19 +2,26 @@
 
 import logging
 import os
+import tempfile
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import asrkit
+from asrkit.acoustic.model import AcousticModel
+from asrkit.base.workers import open_workers
 from asrkit.cli.main import tune_process
 from asrkit.corpus.corrupting import corrupt
 from asrkit.corpus.corruption import Corruption
 from asrkit.experiments.comparison import Comparison, Row, cells
 from asrkit.scoring.scores import Score
 from asrkit.scoring.significance import sign_flip_p_value, wer_interval
+from asrkit.training.checker import Checker
+from asrkit.training.examples import Example
+from asrkit.training.workspace import Workspace
 
 ROOT = Path(__file__).parents[2]
 CORPORA = Path(os.environ.get("CORPORA", ROOT.parent / "shared" / "corpora")).absolute()
@@ -64,8 +71,15 @@ def trained(name: str, training: Corpus, **options: Any) -> asrkit.Model:
     return asrkit.Model.load(path) if path.exists() else asrkit.train(training, path, **options)
 
 
-def tested(model: asrkit.Model, test: Corpus, **options: Any) -> Score:
+def tested(model: asrkit.Model | str, test: Corpus, **options: Any) -> Score:
     return asrkit.score(test, asrkit.recognize(model, test, **{"confidence": False} | options))
+
+
+@contextmanager
+def as_examples(model: AcousticModel, speech: Corpus) -> Iterator[tuple[list[Example], Workspace]]:
+    with tempfile.TemporaryDirectory() as scratch, open_workers() as workers:
+        checker = Checker(model.config, model.normalizer, Path(scratch), workers)
+        yield checker.for_testing(speech), Workspace(Path(scratch), workers)
 
 
 def accuracy_with_interval(score: Score) -> str:

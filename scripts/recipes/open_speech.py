@@ -60,6 +60,12 @@ def more_commands(most_each: int | None = None) -> Corpus:
     return [u for _, own in groupby(clips, lambda u: u.speaker) for u in islice(own, most_each)]
 
 
+def other_commands() -> Corpus:
+    """`unknown.tsv`, with the words that its files' names give."""
+    clips = corpus("commands", "unknown")
+    return [replace(clip, text=Path(clip.audio).name.partition("_")[0]) for clip in clips]
+
+
 def held_out(utterances: Corpus, share: int = 8) -> tuple[Corpus, Corpus]:
     """Those to train on, and those of one speaker in `share`."""
     aside = set(sorted({u.speaker or "" for u in utterances})[::share])
@@ -69,3 +75,11 @@ def held_out(utterances: Corpus, share: int = 8) -> tuple[Corpus, Corpus]:
 
 def of_digits(utterances: Corpus) -> Corpus:
     return [u for u in utterances if u.words and set(u.words) <= set(DIGITS)]
+
+
+def wake_words(phrase: str) -> tuple[Corpus, Corpus]:
+    """The 100 clips to learn from, and the others."""
+    paths = sorted((OPEN_SPEECH / "wake-word-benchmark" / "audio" / phrase).iterdir())
+    name = phrase.replace(" ", "_")
+    clips = [asrkit.Utterance(f"{name}-{path.stem}", str(path), phrase) for path in paths]
+    return clips[:100], clips[100:]

@@ -107,10 +107,10 @@ def timed_transcript(result: Result) -> TimedTranscript:
     )
 
 
-def ctm_text(results: Sequence[Result]) -> str:
+def ctm_text(results: Sequence[Result], decimals: int = 3) -> str:
     return "".join(
         f"{id_token(r.id)} {w.channel or 1} {w.start:.3f} {w.end - w.start:.3f} {id_token(w.text)}"
-        + ("" if w.confidence is None else f" {w.confidence:.3f}")
+        + ("" if w.confidence is None else f" {w.confidence:.{decimals}f}")
         + "\n"
         for r in results
         for w in r.words

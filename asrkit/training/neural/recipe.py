@@ -128,7 +128,7 @@ class HybridRecipe:
             _NETWORK_SCALE,
             tuning.mixture_range(tuning.USUAL_WEIGHT),
         )
-        return replace(model, emissions=hybrid)
+        return replace(model, emissions=hybrid, competitor=statistics.competitor)
 
 
 def _sides(

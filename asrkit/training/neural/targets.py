@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from asrkit.acoustic.competitor import Competitor
 from asrkit.acoustic.model import AcousticModel
 from asrkit.acoustic.tdnn import STRIDE, levelled
 from asrkit.base.arrays import Floats, Ints
@@ -74,19 +75,25 @@ class TargetStatistics(NamedTuple):
     mean: Floats  # (channels,), of the levelled speech
     priors: Floats  # (densities,)
     successions: sparse.csr_array  # how often one density comes a step of the network after another
+    competitor: Competitor
 
     @classmethod
     def of(cls, utterances: Sequence[AlignedUtterance], densities: int) -> "TargetStatistics":
         total, frames, counts = np.zeros(1), 0, np.zeros(densities)
-        successions = sparse.csr_array((densities, densities))
+        by_step = by_frame = sparse.csr_array((densities, densities))
         for batch in batches(utterances, 64):
             group = [utterance.read() for utterance in batch]
             speech = np.concatenate([levelled(one.spectrogram)[1] for one in group])
             total, frames = total + speech.sum(0, np.float64), frames + len(speech)
             counts += np.bincount(np.concatenate([s.densities for s in group]), None, densities)
-            before = np.concatenate([one.densities[:-STRIDE] for one in group])
-            after = np.concatenate([one.densities[STRIDE:] for one in group])
-            pairs = (np.ones(len(before)), (before, after))
-            successions += sparse.csr_array(pairs, shape=successions.shape)
+            by_step = by_step + _successions(group, STRIDE, densities)
+            by_frame = by_frame + _successions(group, 1, densities)
         counts = np.maximum(counts, _LEAST_PRIOR * counts.mean())
-        return cls(total / frames, (counts / counts.sum()).astype(np.float32), successions)
+        priors = (counts / counts.sum()).astype(np.float32)
+        return cls(total / frames, priors, by_step, Competitor.of(by_frame))
+
+
+def _successions(stretches: Sequence[Stretch], lag: int, densities: int) -> sparse.csr_array:
+    before = np.concatenate([one.densities[:-lag] for one in stretches])
+    after = np.concatenate([one.densities[lag:] for one in stretches])
+    return sparse.csr_array((np.ones(len(before)), (before, after)), shape=(densities, densities))

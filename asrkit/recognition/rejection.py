@@ -1,0 +1,136 @@
+"""Giving recognized words their last confidences, and dropping those that are too low."""
+
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import zip_longest
+
+import numpy as np
+
+from asrkit.acoustic import bundled
+from asrkit.acoustic.causal import embedded
+from asrkit.acoustic.model import AcousticModel
+from asrkit.acoustic.verifier import Verifier
+from asrkit.base.arrays import Floats
+from asrkit.base.errors import AsrkitError, Problem, warn
+from asrkit.corpus import audio
+from asrkit.corpus.utterance import Utterance
+from asrkit.language.slots import Slots
+from asrkit.search.results import Result, Word
+from asrkit.search.spotting import verification
+from asrkit.search.spotting.any_speech import AnySpeech
+
+Excerpts = Callable[[float, float], Floats]  # the samples between two times, at the network's rate
+
+_CONTEXT_S = 0.5
+_LONGEST_RUN_S = 10  # of words that the network hears together
+_MEMORY_S = 90
+
+
+class RecentSound:
+    def __init__(self, rate: int) -> None:
+        self._rate, self._first, self._stop = rate, 0, 0
+        self._blocks: deque[Floats] = deque()
+
+    @property
+    def seconds(self) -> float:
+        return self._stop / self._rate
+
+    def push(self, samples: Floats) -> None:
+        oldest_wanted = self._stop - _MEMORY_S * self._rate
+        while self._blocks and self._first + len(self._blocks[0]) <= oldest_wanted:
+            self._first += len(self._blocks.popleft())
+        self._blocks.append(samples)
+        self._stop += len(samples)
+
+    def __call__(self, start: float, end: float) -> Floats:
+        """What is forgotten is given as silence, and what is still to come is left out."""
+        first, stop = round(start * self._rate), min(round(end * self._rate), self._stop)
+        samples, place = np.zeros(max(0, stop - first), np.float32), self._first - first
+        for block in self._blocks:
+            if -len(block) < place < len(samples):
+                shared = block[max(0, -place) : len(samples) - place]
+                samples[max(0, place) :][: len(shared)] = shared
+            place += len(block)
+        return audio.at_new_rate(samples, self._rate, bundled.english().frontend.rate)
+
+
+def excerpts_of(utterance: Utterance) -> Excerpts:
+    """They must be asked for in order. The recording is read once, and only as far as need be."""
+    rate = bundled.english().frontend.rate
+    sound, blocks = RecentSound(rate), audio.sample_blocks(utterance, rate, [])
+
+    def excerpt(start: float, end: float) -> Floats:
+        while sound.seconds < end and (block := next(blocks, None)) is not None:
+            sound.push(block)
+        return sound(start, end)
+
+    return excerpt
+
+
+@dataclass
+class Rejection:
+    verifier: Verifier | None = None
+    threshold: float = 0.0  # for the verifier's confidences
+    own_threshold: float = 0.0  # for the model's own, of words that the verifier has not heard
+
+    @classmethod
+    def of(cls, model: AcousticModel, reject: bool | float, confidence: bool) -> "Rejection":
+        verifier, calibration = model.verifier, model.calibration
+        if reject is False and not confidence:
+            return cls()
+        if verifier and verifier.network != bundled.english().hybrid.fingerprint:
+            cause = "its verifier needs another network than that of this asrkit, and is not used"
+            warn(Problem("the model", cause, "Train it again for better confidences"))
+            verifier = None
+        if reject is not False and not (verifier or calibration):
+            remedy = "Train it on the audio, with training.rehearse = true"
+            cause = "the model has no confidences, since no speech was held out"
+            raise AsrkitError("--reject", cause, remedy)
+        if reject is not True:
+            return cls(verifier, float(reject), float(reject))
+        return cls(verifier, *(own.threshold if own else 0.0 for own in (verifier, calibration)))
+
+    def __call__(self, result: Result, sound: Excerpts | None, slots: Slots | None) -> Result:
+        """Without the `sound`, the model's own confidences stand."""
+        verified = self._verified(result.words, sound) if sound and self.verifier else ()
+        kept = []
+        for word, chance in zip_longest(result.words, verified):
+            if chance is None:
+                kept += [word] * (word.confidence is None or word.confidence >= self.own_threshold)
+            elif chance >= self.threshold:
+                kept.append(replace(word, confidence=chance))
+        if slots and len(kept) < len(result.words):
+            result = replace(result, slots=slots([word.text for word in kept]))
+        return replace(result, words=tuple(kept))
+
+    def _verified(self, words: Sequence[Word], sound: Excerpts) -> Iterator[float | None]:
+        assert self.verifier is not None
+        english = bundled.english()
+        keywords = {keyword.phrase: keyword for keyword in self.verifier.keywords}
+        step_s, silent = english.frontend.step_s, english.silent_densities
+        spans = [(round(word.start / step_s), round(word.end / step_s)) for word in words]
+        territories = verification.territories(spans)
+        for run in _runs(words):
+            first = max(0, round((words[run[0]].start - _CONTEXT_S) / step_s))
+            end = min(words[run[-1]].end, words[run[0]].start + 2 * _LONGEST_RUN_S)
+            samples = sound(first * step_s, end + _CONTEXT_S)
+            ratios = AnySpeech(english).ratios(embedded(english, samples))
+            for i in run:
+                if keyword := keywords.get(words[i].text):
+                    territory = (territories[i][0] - first, territories[i][1] - first)
+                    score = verification.word_score(keyword, ratios, territory, silent)
+                    yield verification.confidence(score)
+                else:
+                    yield None
+
+
+def _runs(words: Sequence[Word]) -> list[list[int]]:
+    runs: list[list[int]] = []
+    for i, word in enumerate(words):
+        is_near = i and word.start - words[i - 1].end < 2 * _CONTEXT_S
+        if is_near and word.end - words[runs[-1][0]].start < _LONGEST_RUN_S:
+            runs[-1].append(i)
+        else:
+            runs.append([i])
+    return runs

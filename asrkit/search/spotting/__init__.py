@@ -1,0 +1,1 @@
+"""Finding a phrase anywhere in running sound."""

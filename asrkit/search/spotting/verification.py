@@ -1,0 +1,45 @@
+"""How surely a stretch of sound is one word and nothing else, against any speech."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from asrkit.acoustic.keyword import Keyword
+from asrkit.base.arrays import Floats
+from asrkit.search.spotting.candidates import KeywordSearch
+
+Span = tuple[int, int]  # frames
+
+_SURROUNDINGS = 25  # frames beside a word that should be silent, unless they are another word's
+_SLACK = 8  # frames by which it may reach beyond those
+_WORST_SILENCE = -3.0  # a frame
+_EVEN_SCORE, _SPREAD = 1.3, 0.45  # of the score a state, where a word is as likely right as not
+
+
+def territories(spans: Sequence[Span]) -> list[Span]:
+    """Each word's frames, with the gaps on both sides."""
+    befores = [-math.inf, *(stop for _, stop in spans)]
+    afters = [*(start for start, _ in spans[1:]), math.inf]
+    return [
+        (int(max(start - _SURROUNDINGS, before)), int(min(stop + _SURROUNDINGS, after)))
+        for (start, stop), before, after in zip(spans, befores, afters, strict=False)
+    ]
+
+
+def word_score(keyword: Keyword, ratios: Floats, territory: Span, silent: Sequence[int]) -> float:
+    """A state, for the best path through the keyword with silence in the rest of its territory."""
+    first = max(0, territory[0] - _SLACK)
+    ratios = ratios[first : territory[1] + _SLACK]
+    if len(ratios) < keyword.states:
+        return -math.inf
+    silence = np.log(ratios[:, silent].mean(1) + 1e-20).clip(_WORST_SILENCE, 0)
+    frames = first + np.arange(len(ratios))
+    so_far = (silence * ((frames >= territory[0]) & (frames < territory[1]))).cumsum()
+    search = KeywordSearch(keyword, ratios.shape[1])
+    ends = search.ends(ratios, np.concatenate([[0], so_far[:-1]]))["score"]
+    return float((ends + so_far[-1] - so_far).max()) / keyword.states
+
+
+def confidence(score: float) -> float:
+    return (1 + math.tanh((score - _EVEN_SCORE) / (2 * _SPREAD))) / 2

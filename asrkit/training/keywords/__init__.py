@@ -1,0 +1,1 @@
+"""Teaching a keyword from clips, on the network of a bundled model."""

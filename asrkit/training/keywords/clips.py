@@ -1,0 +1,96 @@
+"""A clip of a keyword as the network hears it: clean, and in corrupted copies."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from asrkit.acoustic.causal import embedded
+from asrkit.acoustic.model import AcousticModel
+from asrkit.base.arrays import Floats
+from asrkit.base.errors import AsrkitError, Problem
+from asrkit.corpus.audio import read_samples
+from asrkit.corpus.corruption import Corruption
+from asrkit.corpus.utterance import Utterance, where
+from asrkit.frontend.pauses import smoothed_levels
+from asrkit.search.spotting.verification import Span
+
+_RANGE_DB = 35  # what is fainter than this beside the peak is no speech
+_LEAST_SPEECH = 0.55  # the network's posterior
+_SHORTEST_S, _LONGEST_S = 0.15, 4.0  # of a phrase
+_LONGEST_CLIP_S = 30
+_BEFORE, _AFTER = 40, 25  # frames of context
+
+
+class Version(NamedTuple):
+    """A stretch of a recording, perhaps padded or at another speed."""
+
+    embeddings: Floats
+    first: int  # the recording's frame at which it starts
+    padding: float  # frames
+    speed: float
+
+    def place_of(self, span: Span) -> Span:
+        start, stop = (round(self.padding + (frame - self.first) / self.speed) for frame in span)
+        return start, stop
+
+    def during(self, span: Span) -> Floats:
+        return self.embeddings[slice(*self.place_of(span))]
+
+
+class Clip(NamedTuple):
+    utterance: Utterance
+    versions: list[Floats]  # the embeddings of the phrase; the first is the clean one
+    warnings: list[Problem]
+
+    @property
+    def clean(self) -> Floats:
+        return self.versions[0]
+
+
+def posteriors(model: AcousticModel, embeddings: Floats) -> Floats:
+    return np.exp(model.hybrid.log_posteriors(embeddings))
+
+
+def heard(model: AcousticModel, job: tuple[Utterance, Sequence[Corruption]]) -> Clip | Problem:
+    (utterance, corruptions), rate = job, model.frontend.rate
+    warnings: list[Problem] = []
+    try:
+        samples = read_samples(utterance, rate, warnings)
+        span = _phrase(model, samples, where(utterance))
+    except AsrkitError as error:
+        return error.problems[0]
+    own = versions(model, samples, span, corruptions)
+    return Clip(utterance, [version.during(span) for version in own], warnings)
+
+
+def versions(
+    model: AcousticModel, samples: Floats, span: Span, corruptions: Sequence[Corruption]
+) -> list[Version]:
+    """The frames of `span` with their context, as they are and under each corruption."""
+    step, first = model.frontend.step, max(0, span[0] - _BEFORE)
+    samples, found = samples[first * step : (span[1] + _AFTER) * step], []
+    for corruption in [Corruption(0), *corruptions]:
+        padding = corruption.pad_s[0] / model.frontend.step_s
+        embeddings = embedded(model, corruption(samples, model.frontend.rate))
+        found.append(Version(embeddings, first, padding, corruption.speed))
+    return found
+
+
+def _phrase(model: AcousticModel, samples: Floats, name: str) -> Span:
+    """The run of frames that holds the most speech and the least silence."""
+    rate, step_s = model.frontend.rate, model.frontend.step_s
+    remedy = "Give clips that hold the phrase once; `asrkit segment` cuts up a take"
+    if len(samples) > _LONGEST_CLIP_S * rate:
+        raise AsrkitError(name, f"is over {_LONGEST_CLIP_S} s long", remedy)
+    speech = 1 - posteriors(model, embedded(model, samples))[:, model.silent_densities].sum(1)
+    levels = smoothed_levels(samples, rate)[: len(speech)]
+    speech *= (levels > levels.max(initial=0) - _RANGE_DB) & (levels > 0)
+    so_far = np.concatenate([[0], (speech - _LEAST_SPEECH).cumsum()])
+    stop = int((so_far - np.minimum.accumulate(so_far)).argmax())
+    start = int(so_far[: stop + 1].argmin())
+    if (stop - start) * step_s < _SHORTEST_S:
+        raise AsrkitError(name, "no speech was found in it", "Check the recording")
+    if (stop - start) * step_s > _LONGEST_S:
+        raise AsrkitError(name, f"holds over {_LONGEST_S:g} s of speech", remedy)
+    return start, stop

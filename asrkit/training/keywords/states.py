@@ -1,0 +1,84 @@
+"""Estimating a keyword's states as tied posteriors (Rottland and Rigoll, 2000).
+
+A state is a mixture of the network's densities, so it can be a sound that English lacks.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from asrkit.acoustic.keyword import Keyword
+from asrkit.acoustic.model import AcousticModel
+from asrkit.base.arrays import Floats, Ints
+from asrkit.search.spotting.false_alarms import estimated_hourly_score
+from asrkit.training.keywords.clips import posteriors
+
+_REALIGNMENTS = 4
+_ITERATIONS = 4  # more would fit the weights to these voices
+_FEWEST_STATES = 4
+_COMPONENTS = 64  # of a mixture; the others weigh next to nothing
+
+
+def estimated(
+    model: AcousticModel, phrase: str, examples: Sequence[Sequence[Floats]], state_ms: float
+) -> Keyword:
+    """Each example is the embeddings of its versions, of which the first is clean."""
+    length_ms = 1000 * model.frontend.step_s * np.median([len(own[0]) for own in examples])
+    count = max(_FEWEST_STATES, round(length_ms / state_ms))
+    examples = [[_stretched(v, max(len(v), count)) for v in own] for own in examples]
+    paths = _paths(model, [own[0] for own in examples], count)
+    embeddings = np.concatenate([version for own in examples for version in own])
+    states = np.concatenate(
+        [_stretched(path, len(v)) for own, path in zip(examples, paths, strict=True) for v in own]
+    )
+    weights = [_mixture(model, embeddings[states == state]) for state in range(count)]
+    is_first, is_pause = np.arange(count) == 0, np.zeros(count, bool)
+    hourly_score = estimated_hourly_score(count)
+    return Keyword.of(phrase, np.array(weights, np.float16), is_first, is_pause, hourly_score)
+
+
+def _paths(model: AcousticModel, examples: Sequence[Floats], count: int) -> list[Ints]:
+    """The state of each frame, by Viterbi training from equal parts."""
+    assert model.competitor is not None
+    priors = model.competitor.priors.astype(np.float32)
+    likely = [posteriors(model, own) for own in examples]
+    paths = [_stretched(np.arange(count), len(own)) for own in examples]
+    for _ in range(_REALIGNMENTS):
+        totals = sum(
+            np.eye(count, dtype=np.float32)[path].T @ own
+            for own, path in zip(likely, paths, strict=True)
+        )
+        weights = np.square(totals) / priors  # sharper than the mean posteriors
+        weights /= weights.sum(1, keepdims=True) * priors
+        paths = [_best_path(np.log(own @ weights.T + 1e-3)) for own in likely]
+    return paths
+
+
+def _stretched(rows: np.ndarray, length: int) -> np.ndarray:
+    return rows[np.arange(length) * len(rows) // max(length, 1)]
+
+
+def _best_path(scores: Floats) -> Ints:
+    """Through (frames, states), from the first state to the last and with no skips."""
+    frames, count = scores.shape
+    best, has_moved = np.full(count + 1, -np.inf), np.zeros((frames, count), bool)
+    best[1] = scores[0, 0]
+    for frame in range(1, frames):
+        has_moved[frame] = best[:-1] > best[1:]
+        best[1:] = np.maximum(best[:-1], best[1:]) + scores[frame]
+    path = np.full(frames, count - 1)
+    for frame in range(frames - 1, 0, -1):
+        path[frame - 1] = path[frame] - has_moved[frame, path[frame]]
+    return path
+
+
+def _mixture(model: AcousticModel, embeddings: Floats) -> Floats:
+    """One state's weights, by EM from the mean of its posteriors."""
+    assert model.competitor is not None
+    likelihoods = posteriors(model, embeddings)
+    weights = likelihoods.mean(0)
+    likelihoods /= model.competitor.priors.astype(np.float32)
+    for _ in range(_ITERATIONS):
+        weights = weights * ((1 / (likelihoods @ weights + 1e-20)) @ likelihoods) / len(likelihoods)
+    weights[np.argsort(-weights)[_COMPONENTS:]] = 0
+    return weights / weights.sum()

@@ -1,0 +1,185 @@
+"""Teaching a model's words as keywords, which then confirm or refuse what it recognizes."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+
+from asrkit.acoustic import bundled
+from asrkit.acoustic.keyword import Keyword
+from asrkit.acoustic.model import AcousticModel
+from asrkit.acoustic.observations import observe
+from asrkit.acoustic.verifier import Verifier
+from asrkit.base.errors import AsrkitError, log
+from asrkit.base.progress import track
+from asrkit.base.workers import Workers
+from asrkit.config.keyword import Teaching
+from asrkit.corpus.audio import read_samples
+from asrkit.corpus.corruption import Corruption, generator
+from asrkit.scoring.significance import wilson_interval
+from asrkit.search.paths import word_spans
+from asrkit.search.spotting import verification
+from asrkit.search.spotting.any_speech import AnySpeech
+from asrkit.store.settling import has_audio
+from asrkit.training.alignments import aligned
+from asrkit.training.examples import Example, Kind
+from asrkit.training.keywords import states
+from asrkit.training.keywords.clips import Version, versions
+from asrkit.training.shards import Item
+from asrkit.training.sizing import has_large_vocabulary
+
+_EXAMPLES = 500  # in all, but within the next for each word
+_EXAMPLES_A_WORD = (3, 24)
+_VERSIONS_A_WORD = 18  # at least, counting the corrupted ones
+_TESTED_WORDS = 15  # the commonest
+_FOLDS = 2
+_LONGEST_EXAMPLE_FRAMES = 6_000
+_NEW_SPEAKERS = NormalDist(3.7, 1.2)  # right words' scores, from the hardest held-out speakers
+_LEAST_REFUSED = 0.5  # of other words, or the verifier cannot hear what tells these apart
+
+
+class _Token(NamedTuple):
+    """One occurrence of a word."""
+
+    versions: list[Version]
+    span: verification.Span
+    territory: verification.Span
+
+
+class _Lesson(NamedTuple):
+    word: str
+    examples: list[Example]
+    is_tested: bool
+
+
+class _Learnt(NamedTuple):
+    keyword: Keyword
+    held_out_scores: list[list[float]]  # of each token's versions
+    impostor: _Token  # for trying another word's keyword
+
+
+def with_verifier(
+    model: AcousticModel, examples: Sequence[Example], workers: Workers, each: int | None = None
+) -> AcousticModel:
+    """A model of sentences gets none, since its own other words stand for any speech.
+
+    A word is learnt from `each` examples, or by default from as many as cost a few seconds.
+    """
+    settings = model.config.training
+    if not (settings.rehearse and settings.verifier) or has_large_vocabulary(model):
+        return model
+    lessons = _lessons(model, examples, each)
+    found = track(workers.map_apart(_learnt, model, lessons), "Verifier", len(lessons))
+    learnt = [one for one in found if one]
+    if not learnt:
+        return model
+    tokens = [scores for one in learnt for scores in one.held_out_scores]
+    loss = settings.reject_loss
+    threshold = _NEW_SPEAKERS.inv_cdf(min(max(loss, 1e-6), 1 - 1e-6))
+    if tokens:  # speakers and rooms to come may differ more than these do, but hardly less
+        threshold = min(threshold, float(np.quantile(np.concatenate(tokens), loss, method="lower")))
+    pairs = zip(learnt, learnt[1:] + learnt[:1], strict=True)
+    impostors = [_scores(a.keyword, b.impostor)[0] for a, b in pairs if a is not b]
+    if impostors and np.mean(np.less(impostors, threshold)) < _LEAST_REFUSED:
+        log.info("The verifier cannot tell these words apart, so the model gets none")
+        return model
+    english, keywords = bundled.english().hybrid, tuple(one.keyword for one in learnt)
+    verifier = Verifier(
+        english.fingerprint, english.count, keywords, verification.confidence(threshold)
+    )
+    history = model.history | _expected_loss([scores[0] < threshold for scores in tokens])
+    return replace(model, verifier=verifier, history=history)
+
+
+def _expected_loss(are_lost: list[bool]) -> dict[str, str]:
+    if not are_lost:
+        log.info("With one example a word, what --reject will lose cannot be told")
+        return {}
+    low, high = wilson_interval(float(np.mean(are_lost)), len(are_lost))
+    loss = f"{100 * np.mean(are_lost):.0f}% (95% interval {100 * abs(low):.0f} to {100 * high:.0f})"
+    log.info("--reject loses %s of the held-out words, and more in other rooms", loss)
+    return {"reject_loss": loss}
+
+
+def _lessons(model: AcousticModel, examples: Sequence[Example], each: int | None) -> list[_Lesson]:
+    """Each word with an even sample of its examples, in order of their speakers."""
+    by_word = defaultdict(list)
+    for example in sorted(examples, key=lambda e: (e.utterance.speaker or "", e.utterance.id)):
+        is_usable = example.kind is Kind.ORIGINAL and example.frames <= _LONGEST_EXAMPLE_FRAMES
+        is_known = model.lexicon.words.keys() >= set(example.words)
+        if is_usable and is_known and has_audio(example.utterance):
+            for word in set(example.words):
+                by_word[word].append(example)
+    most = each or int(np.clip(_EXAMPLES // max(len(by_word), 1), *_EXAMPLES_A_WORD))
+    lessons = []
+    for rank, word in enumerate(sorted(by_word, key=lambda word: (-len(by_word[word]), word))):
+        own, is_tested = by_word[word], rank < _TESTED_WORDS
+        count = min(len(own), max(most, _EXAMPLES_A_WORD[1] // 2 * is_tested))
+        lessons.append(_Lesson(word, [own[i * len(own) // count] for i in range(count)], is_tested))
+    return lessons
+
+
+def _learnt(model: AcousticModel, lesson: _Lesson) -> _Learnt | None:
+    copies = max(2, _VERSIONS_A_WORD // len(lesson.examples) - 1)
+    found = (_token(model, lesson.word, example, copies) for example in lesson.examples)
+    tokens = [token for token in found if token]
+    if not tokens:
+        return None
+
+    def keyword(own: list[_Token]) -> Keyword:
+        examples = [[version.during(token.span) for version in token.versions] for token in own]
+        return states.estimated(bundled.english(), lesson.word, examples, Teaching().state_ms)
+
+    scores = []
+    for fold in range(_FOLDS if lesson.is_tested and len(tokens) > 1 else 0):
+        start, stop = (edge * len(tokens) // _FOLDS for edge in (fold, fold + 1))
+        stand_in = keyword(tokens[:start] + tokens[stop:])
+        scores += [_scores(stand_in, token) for token in tokens[start:stop]]
+    return _Learnt(keyword(tokens), scores, tokens[0]._replace(versions=tokens[0].versions[:1]))
+
+
+def _token(model: AcousticModel, word: str, example: Example, copies: int) -> _Token | None:
+    english = bundled.english()
+    try:
+        samples = read_samples(example.utterance, english.frontend.rate, [])
+    except AsrkitError:  # a feature folder may outlive its audio
+        return None
+    observed = observe(model, example.features.load())
+    values = observed.values[:]
+    recognizer, path = aligned(model, Item(example.words, None, 0, len(values)), values)
+    if path is None:
+        return None
+    timed = (recognizer.timed(span, observed) for span in word_spans(recognizer.graph.words, path))
+    step_s = english.frontend.step_s
+    spans = [(round(one.start / step_s), round(one.end / step_s)) for one in timed]
+    place, rng = example.words.index(word), generator(0, example.utterance.id, word)
+    corruptions = [
+        Corruption(
+            seed=int(rng.integers(2**32)),
+            speed=float(rng.choice([0.9, 1.0, 1.1])),
+            pad_s=(0.1, 0.1),
+            room="varied" if rng.random() < 0.3 else None,
+            noise="varied",
+            snr_db=rng.uniform(10, 35),
+        )
+        for _ in range(copies)
+    ]
+    own = versions(english, samples, spans[place], corruptions)
+    is_heard = all(len(version.during(spans[place])) for version in own)
+    return _Token(own, spans[place], verification.territories(spans)[place]) if is_heard else None
+
+
+def _scores(keyword: Keyword, token: _Token) -> list[float]:
+    english = bundled.english()
+    return [
+        verification.word_score(
+            keyword,
+            AnySpeech(english).ratios(version.embeddings),
+            version.place_of(token.territory),
+            english.silent_densities,
+        )
+        for version in token.versions
+    ]
