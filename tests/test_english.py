@@ -21,7 +21,7 @@ def talk(shared, tmp_path):
     test = asrkit.read_corpus(shared / "corpora/an4/test.tsv")
     samples, rate = soundfile.read(next(u.audio for u in test if u.text.startswith("RUBOUT G M")))
     soundfile.write(tmp_path / "talk.wav", samples, rate)
-    (tmp_path / "talk.txt").write_text("Rubout: G, M, E, F. Three nine!\n")
+    (tmp_path / "talk.txt").write_text("Rubbout: G, M, E, F. Three nine!\n")
     (tmp_path / "order.gram").write_text(ORDER)
     return tmp_path / "talk.wav"
 
@@ -60,11 +60,11 @@ def test_without_its_extra_it_takes_a_lexicon_or_says_what_to_install(talk, monk
     assert "[english]" in run("align", "english", talk, status=2).stderr
     lexicon = talk.with_name("words.dict")
     lexicon.write_text(
-        "RUBOUT R AH1 B AW2 T\nG JH IY1\nM EH1 M\nE IY1\nF EH1 F\nTHREE TH R IY1\nNINE N AY1 N\n"
+        "RUBBOUT R AH1 B AW2 T\nG JH IY1\nM EH1 M\nE IY1\nF EH1 F\nTHREE TH R IY1\nNINE N AY1 N\n"
     )
     for command in (["align", "--format", "trn"], ["recognize"]):
         found = run(*command, "english", talk, "--lexicon", lexicon).stdout
-        assert found == "RUBOUT G M E F THREE NINE (talk)\n"
+        assert found == "RUBBOUT G M E F THREE NINE (talk)\n"
 
 
 def test_a_large_dictionary_is_sampled_but_keeps_the_words_that_are_alike():

@@ -123,7 +123,7 @@ class LiveRecognizer:
 
     def _judged(self, result: Result) -> Result:
         slots = self._recognizers.pieces.slots if result.slots else None
-        return self._recognizers.rejection(result, self._sound, slots)
+        return self._recognizers.rejection(result, self._sound, slots, may_be_silent=True)
 
     def _whole(self, piece: Piece) -> Result:
         try:

@@ -40,6 +40,7 @@ class Recognizers(NamedTuple):
     long: Recognizer  # for stretches of speech end to end
     rejection: Rejection
     guessed_isolated: bool  # whether only the model's training said that there is one word
+    may_be_silent: bool = False  # whether `whole` may find no word
     is_loop: bool = False  # whether `long` is a free word loop
 
 
@@ -132,6 +133,7 @@ class SearchOptions:
 
     def recognizers(self, model: AcousticModel) -> Recognizers:
         """Unless told otherwise, a stream or a long recording may hold many isolated words."""
+        may_be_silent = model.knows_silence and not self.is_isolated(model)
         rejection = Rejection.of(model, self.reject, self.confidence)
         model, network, language_model, slots = self.language(model)
         isolated, lexicon = self.is_isolated(model), model.lexicon
@@ -145,7 +147,7 @@ class SearchOptions:
             log.info("Any word may follow any other. For far fewer errors, give --lm")
         whole = Recognizer(
             model,
-            networks.or_nothing(network) if model.knows_silence and not isolated else network,
+            networks.or_nothing(network) if may_be_silent else network,
             self.weights(model, isolated),
             language_model,
             self.beam,
@@ -158,7 +160,8 @@ class SearchOptions:
         if guessed_isolated:
             network, is_loop = networks.loop(lexicon.words), True
         if language_model is not None and lexicon.pause == lexicon.silence:
-            return Recognizers(whole, whole, whole, rejection, False)  # one large graph serves all
+            # Its one large graph serves all three.
+            return Recognizers(whole, whole, whole, rejection, False, may_be_silent)
         running = replace(whole, weights=self.weights(model, isolated=False))
         joined = network if is_loop or lexicon.silence is None else networks.repeated(network)
         return Recognizers(
@@ -169,6 +172,7 @@ class SearchOptions:
             ),
             rejection,
             guessed_isolated,
+            may_be_silent,
             is_loop and self.lm is None,
         )
 

@@ -116,16 +116,18 @@ class Recognition:
         return Outcome(result, warnings, lattice=lattice)
 
     def _judged(self, result: Result, one: Loaded, recognizer: Recognizer) -> Result:
-        rejection = self.recognizers.rejection
+        rejection, slots = self.recognizers.rejection, recognizer.slots
+        may_be_silent = self.recognizers.may_be_silent or one.is_long or one.has_long_pauses
+        may_be_silent &= not recognizer.network.ranks_words
         if rejection.verifier and has_audio(one.utterance):
             with suppress(AsrkitError):  # a feature folder may outlive its audio
-                return rejection(result, excerpts_of(one.utterance), recognizer.slots)
+                return rejection(result, excerpts_of(one.utterance), slots, may_be_silent)
         if rejection.verifier and rejection.threshold:
             if recognizer.model.calibration is None:
                 raise AsrkitError(where(one.utterance), "has no audio to verify", "Give the audio")
             cause = "has no audio for the verifier, so other words are refused less surely"
             one.warnings.append(Problem(where(one.utterance), cause, "Give the audio"))
-        return rejection(result, None, recognizer.slots)
+        return rejection(result, None, slots, may_be_silent)
 
 
 def _several_sentences(name: str, found: Hypotheses) -> list[Problem]:

@@ -25,6 +25,7 @@ Excerpts = Callable[[float, float], Floats]  # the samples between two times, at
 _CONTEXT_S = 0.5
 _LONGEST_RUN_S = 10  # of words that the network hears together
 _MEMORY_S = 90
+_NO_WORD = -1.0  # a confidence below every threshold
 
 
 class RecentSound:
@@ -73,12 +74,11 @@ class Rejection:
     verifier: Verifier | None = None
     threshold: float = 0.0  # for the verifier's confidences
     own_threshold: float = 0.0  # for the model's own, of words that the verifier has not heard
+    is_wanted: bool = False  # for confidences, and not only to drop what is silence
 
     @classmethod
     def of(cls, model: AcousticModel, reject: bool | float, confidence: bool) -> "Rejection":
         verifier, calibration = model.verifier, model.calibration
-        if reject is False and not confidence:
-            return cls()
         if verifier and verifier.network != bundled.english().hybrid.fingerprint:
             cause = "its verifier needs another network than that of this asrkit, and is not used"
             warn(Problem("the model", cause, "Train it again for better confidences"))
@@ -88,12 +88,21 @@ class Rejection:
             cause = "the model has no confidences, since no speech was held out"
             raise AsrkitError("--reject", cause, remedy)
         if reject is not True:
-            return cls(verifier, float(reject), float(reject))
-        return cls(verifier, *(own.threshold if own else 0.0 for own in (verifier, calibration)))
+            return cls(verifier, float(reject), float(reject), confidence or reject is not False)
+        threshold, own = (part.threshold if part else 0.0 for part in (verifier, calibration))
+        return cls(verifier, threshold, own, True)
 
-    def __call__(self, result: Result, sound: Excerpts | None, slots: Slots | None) -> Result:
-        """Without the `sound`, the model's own confidences stand."""
-        verified = self._verified(result.words, sound) if sound and self.verifier else ()
+    def __call__(
+        self, result: Result, sound: Excerpts | None, slots: Slots | None, may_be_silent: bool
+    ) -> Result:
+        """Without the `sound`, the model's own confidences stand.
+
+        Where it `may_be_silent`, a doubtful word in silence is dropped whatever the threshold.
+        """
+        is_verified = self.verifier and (self.is_wanted or may_be_silent)
+        verified = (
+            self._verified(result.words, sound, may_be_silent) if sound and is_verified else ()
+        )
         kept = []
         for word, chance in zip_longest(result.words, verified):
             if chance is None:
@@ -104,7 +113,9 @@ class Rejection:
             result = replace(result, slots=slots([word.text for word in kept]))
         return replace(result, words=tuple(kept))
 
-    def _verified(self, words: Sequence[Word], sound: Excerpts) -> Iterator[float | None]:
+    def _verified(
+        self, words: Sequence[Word], sound: Excerpts, may_be_silent: bool
+    ) -> Iterator[float | None]:
         assert self.verifier is not None
         english = bundled.english()
         keywords = {keyword.phrase: keyword for keyword in self.verifier.keywords}
@@ -120,7 +131,12 @@ class Rejection:
                 if keyword := keywords.get(words[i].text):
                     territory = (territories[i][0] - first, territories[i][1] - first)
                     score = verification.word_score(keyword, ratios, territory, silent)
-                    yield verification.confidence(score)
+                    chance, (start, stop) = verification.confidence(score), spans[i]
+                    is_doubtful = may_be_silent and chance < 0.5
+                    own = ratios[start - first : stop - first]
+                    yield (
+                        _NO_WORD if is_doubtful and verification.is_silence(own, silent) else chance
+                    )
                 else:
                     yield None
 

@@ -6,6 +6,7 @@ household noise, among made-up breaths and clicks.
 
 import sys
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -19,20 +20,17 @@ from asrkit.corpus.corruption import speech_power
 from asrkit.corpus.noises import noise
 from asrkit.formats.nist.ctm import timed_transcript
 from asrkit.formats.word_times import compare_boundaries
-from asrkit.frontend.pauses import smoothed_levels
 from asrkit.recognition.segmentation import all_segments
 
 RATE, WORDS = 16000, 20
 IS_TUNING = "--held-out" in sys.argv  # settings are chosen on speakers of the training side
 
 
-def speech_span(samples: np.ndarray, range_db: float = 30) -> tuple[int, int]:
-    """The sound around the peak, down to `range_db` below it, and across gaps of under 0.15 s."""
-    levels = smoothed_levels(samples, RATE)
-    loud = np.flatnonzero(levels > max(levels.max() - range_db, levels.min() + 6))
-    runs = np.split(loud, np.flatnonzero(np.diff(loud) > 15) + 1)
-    run = next((run for run in runs if levels.argmax() in run), np.arange(len(levels)))
-    return run[0] * RATE // 100, (run[-1] + 1) * RATE // 100
+@cache
+def speech_spans() -> dict[str, tuple[int, int]]:
+    """In samples. They are model-labelled, by `english` on the clips as they came."""
+    results = asrkit.align("english", [clip for side in sides() for clip in side], strict=True)
+    return {r.id: (round(RATE * r.words[0].start), round(RATE * r.words[0].end)) for r in results}
 
 
 def pause(rng: np.random.Generator) -> np.ndarray:
@@ -63,7 +61,7 @@ def write_take(path: Path, clips: Corpus, snr_db: float, rng: np.random.Generato
     parts, labels = [], []
     for clip in clips:
         samples = read_samples(clip, RATE, []).astype(np.float64)
-        start, stop = speech_span(samples)
+        start, stop = speech_spans()[clip.id]
         samples = (samples - samples.mean()) / np.sqrt(speech_power(samples, RATE))
         first, last = max(0, start - RATE // 10), min(len(samples), stop + RATE // 10)
         before, after = pause(rng), pause(rng)

@@ -141,7 +141,12 @@ def test_a_background_that_holds_the_phrase_raises_its_threshold(corpus, caplog)
     folder, _ = corpus
     talk = [(str(folder / "talk.wav"), "")] * 3
     model = asrkit.train(folder / "pittsburgh", config="keyword", background=talk)
-    assert not asrkit.spot(model, folder / "talk.wav")[0].words
+    raised, plain = (
+        asrkit.spot(own, folder / "talk.wav", threshold=0)[0].words
+        for own in (model, folder / "taught.model")
+    )
+    assert all(a.confidence < b.confidence for a, b in zip(raised, plain, strict=True))
+    assert "seems to hold 'pittsburgh' 6 times" in caplog.text
 
 
 def test_clips_that_cannot_teach_are_named(corpus, tmp_path):

@@ -13,7 +13,7 @@ Span = tuple[int, int]  # frames
 
 _SURROUNDINGS = 25  # frames beside a word that should be silent, unless they are another word's
 _SLACK = 8  # frames by which it may reach beyond those
-_WORST_SILENCE = -3.0  # a frame
+_WORST_SILENCE, _LEAST_SILENCE = -3.0, -1.0  # a frame
 _EVEN_SCORE, _SPREAD = 1.3, 0.45  # of the score a state, where a word is as likely right as not
 
 
@@ -33,12 +33,21 @@ def word_score(keyword: Keyword, ratios: Floats, territory: Span, silent: Sequen
     ratios = ratios[first : territory[1] + _SLACK]
     if len(ratios) < keyword.states:
         return -math.inf
-    silence = np.log(ratios[:, silent].mean(1) + 1e-20).clip(_WORST_SILENCE, 0)
+    silence = _silence_scores(ratios, silent).clip(_WORST_SILENCE, 0)
     frames = first + np.arange(len(ratios))
     so_far = (silence * ((frames >= territory[0]) & (frames < territory[1]))).cumsum()
     search = KeywordSearch(keyword, ratios.shape[1])
     ends = search.ends(ratios, np.concatenate([[0], so_far[:-1]]))["score"]
     return float((ends + so_far[-1] - so_far).max()) / keyword.states
+
+
+def is_silence(ratios: Floats, silent: Sequence[int]) -> bool:
+    """Whether silence explains these frames nearly as well as any speech."""
+    return not len(ratios) or _silence_scores(ratios, silent).mean() > _LEAST_SILENCE
+
+
+def _silence_scores(ratios: Floats, silent: Sequence[int]) -> Floats:
+    return np.log(ratios[:, silent].mean(1) + 1e-20)
 
 
 def confidence(score: float) -> float:

@@ -29,6 +29,7 @@ from asrkit.training.keywords.clips import Clip, heard
 _FEW_CLIPS = 3
 _LENGTH_RATIO = 1.8  # a clip's speech may be so many times as long, or as short, as is usual
 _SHORTEST_BACKGROUND_S = 600
+_SURELY_SPOKEN = false_alarms.threshold_for(0.01)
 
 
 def taught(
@@ -116,8 +117,11 @@ def _calibrated(
     seconds, words = sum(s for s, _ in done), [word for _, own in done for word in own]
 
     def measured(keyword: Keyword) -> Keyword:
-        scores = [word.score for word in words if word.text == keyword.phrase]
-        score = false_alarms.measured_hourly_score(scores, seconds / 3600)
+        own = [word for word in words if word.text == keyword.phrase]
+        if count := sum((word.confidence or 0) > _SURELY_SPOKEN for word in own):
+            cause = f"seems to hold {keyword.phrase!r} {count} times, which raises its threshold"
+            warn(Problem("--background", cause, "If it is spoken there, cut it out"))
+        score = false_alarms.measured_hourly_score([word.score for word in own], seconds / 3600)
         if score is None or (seconds < _SHORTEST_BACKGROUND_S and score < keyword.hourly_score):
             cause = f"its {seconds:.0f} s are too few to lower the threshold of {keyword.phrase!r}"
             warn(Problem("--background", cause, "Give ten minutes or more of talk"))
