@@ -5,11 +5,21 @@ import pytest
 from support import ROOT, write_corpus
 
 import asrkit
+from asrkit.training.keywords import verifying
 
 
 def _absent(reason):
     """CI must run every test."""
     (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def small_verifiers():
+    """Nearly every model here gets one, and at full size they would double the suite's time."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(verifying, "_EXAMPLES_A_WORD", (3, 4))
+        patch.setattr(verifying, "_VERSIONS_A_WORD", 8)
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -115,30 +115,38 @@ class Rejection:
 
     def _verified(
         self, words: Sequence[Word], sound: Excerpts, may_be_silent: bool
-    ) -> Iterator[float | None]:
+    ) -> list[float | None]:
+        """None for a word that the verifier was not taught."""
+        step_s = bundled.english().frontend.step_s
+        spans = [(round(word.start / step_s), round(word.end / step_s)) for word in words]
+        heard = dict(self._heard(words, spans, sound))
+        lowered = verification.among_neighbours(
+            [score for score, _ in heard.values()], [spans[i] for i in heard]
+        )
+        chances: list[float | None] = [None] * len(words)
+        for (i, (score, is_silence)), final in zip(heard.items(), lowered, strict=True):
+            is_nothing = may_be_silent and is_silence and verification.confidence(score) < 0.5
+            chances[i] = _NO_WORD if is_nothing else verification.confidence(final)
+        return chances
+
+    def _heard(
+        self, words: Sequence[Word], spans: Sequence[verification.Span], sound: Excerpts
+    ) -> Iterator[tuple[int, tuple[float, bool]]]:
+        """A word's place, with its score and whether it lies in silence."""
         assert self.verifier is not None
-        english = bundled.english()
+        english, territories = bundled.english(), verification.territories(spans)
         keywords = {keyword.phrase: keyword for keyword in self.verifier.keywords}
         step_s, silent = english.frontend.step_s, english.silent_densities
-        spans = [(round(word.start / step_s), round(word.end / step_s)) for word in words]
-        territories = verification.territories(spans)
         for run in _runs(words):
             first = max(0, round((words[run[0]].start - _CONTEXT_S) / step_s))
             end = min(words[run[-1]].end, words[run[0]].start + 2 * _LONGEST_RUN_S)
             samples = sound(first * step_s, end + _CONTEXT_S)
             ratios = AnySpeech(english).ratios(embedded(english, samples))
-            for i in run:
-                if keyword := keywords.get(words[i].text):
-                    territory = (territories[i][0] - first, territories[i][1] - first)
-                    score = verification.word_score(keyword, ratios, territory, silent)
-                    chance, (start, stop) = verification.confidence(score), spans[i]
-                    is_doubtful = may_be_silent and chance < 0.5
-                    own = ratios[start - first : stop - first]
-                    yield (
-                        _NO_WORD if is_doubtful and verification.is_silence(own, silent) else chance
-                    )
-                else:
-                    yield None
+            for i in (i for i in run if words[i].text in keywords):
+                territory = (territories[i][0] - first, territories[i][1] - first)
+                score = verification.word_score(keywords[words[i].text], ratios, territory, silent)
+                own = ratios[spans[i][0] - first : spans[i][1] - first]
+                yield i, (score, verification.is_silence(own, silent))
 
 
 def _runs(words: Sequence[Word]) -> list[list[int]]:

@@ -14,6 +14,8 @@ Span = tuple[int, int]  # frames
 _SURROUNDINGS = 25  # frames beside a word that should be silent, unless they are another word's
 _SLACK = 8  # frames by which it may reach beyond those
 _WORST_SILENCE, _LEAST_SILENCE = -3.0, -1.0  # a frame
+_NEIGHBOURHOOD, _BRIEF = 100, 30  # frames; so brief a doubtful sound costs half
+_OTHER_TALK_COST = 2.5
 _EVEN_SCORE, _SPREAD = 1.3, 0.45  # of the score a state, where a word is as likely right as not
 
 
@@ -52,3 +54,22 @@ def _silence_scores(ratios: Floats, silent: Sequence[int]) -> Floats:
 
 def confidence(score: float) -> float:
     return (1 + math.tanh((score - _EVEN_SCORE) / (2 * _SPREAD))) / 2
+
+
+def among_neighbours(scores: Sequence[float], spans: Sequence[Span]) -> list[float]:
+    """Each score, lowered as far as the speech around it is doubtful.
+
+    In talk that is not meant for the model, some syllable now and then sounds just like a word.
+    """
+    starts, stops = np.reshape(spans, (-1, 2)).T
+    lengths, doubts = stops - starts, 1 - np.array(list(map(confidence, scores)))
+    lowered = []
+    for i, score in enumerate(scores):
+        near = np.arange(
+            stops.searchsorted(starts[i] - _NEIGHBOURHOOD),
+            starts.searchsorted(stops[i] + _NEIGHBOURHOOD),
+        )
+        near = near[near != i]
+        share = lengths[near] @ doubts[near] / (lengths[near].sum() + _BRIEF)
+        lowered.append(score - _OTHER_TALK_COST * float(share))
+    return lowered

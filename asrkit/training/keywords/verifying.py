@@ -37,7 +37,7 @@ _VERSIONS_A_WORD = 18  # at least, counting the corrupted ones
 _TESTED_WORDS = 15  # the commonest
 _FOLDS = 2
 _LONGEST_EXAMPLE_FRAMES = 6_000
-_NEW_SPEAKERS = NormalDist(3.7, 1.2)  # right words' scores, from the hardest held-out speakers
+_NEW_SPEAKERS = NormalDist(4.5, 1.4)  # right words' scores, on held-out speakers of three corpora
 _LEAST_REFUSED = 0.5  # of other words, or the verifier cannot hear what tells these apart
 
 
