@@ -5,7 +5,7 @@ import pytest
 from support import ROOT, write_corpus
 
 import asrkit
-from asrkit.training.keywords import verifying
+from asrkit.api import training
 
 
 def _absent(reason):
@@ -14,11 +14,10 @@ def _absent(reason):
 
 
 @pytest.fixture(scope="session", autouse=True)
-def small_verifiers():
-    """Nearly every model here gets one, and at full size they would double the suite's time."""
+def no_verifiers():
+    """They would add minutes to the suite. `test_verifier.py` and subprocesses do train them."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(verifying, "_EXAMPLES_A_WORD", (3, 4))
-        patch.setattr(verifying, "_VERSIONS_A_WORD", 8)
+        patch.setattr(training, "with_verifier", lambda model, *_: model)
         yield
 
 

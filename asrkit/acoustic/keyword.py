@@ -29,7 +29,7 @@ class Keyword:
         components = int(np.count_nonzero(weights, 1).max())
         densities = np.argsort(-weights, 1, kind="stable")[:, :components]
         own = np.take_along_axis(weights, densities, 1)
-        return cls(phrase, densities.astype(np.int32), own, is_first, is_pause, hourly_score)
+        return cls(phrase, densities, own, is_first, is_pause, hourly_score)
 
     @property
     def states(self) -> int:

@@ -52,7 +52,7 @@ class LiveRecognizer:
         self._whole((0, noise))
         if verifier := recognizers.rejection.verifier:
             self._sound.push(noise)
-            self._judged(Result("", (Word(verifier.keywords[0].phrase, 0, 1, 0),)))
+            self._judged(Result("", (Word(verifier.keywords[0].phrase, 0, 1, 0),)), (0, noise))
         self._begin()
 
     def _begin(self) -> None:
@@ -103,7 +103,7 @@ class LiveRecognizer:
             words = _words(recognizer, decoder, path, observations, talk.given)
         else:
             words = self._from_stream_start(_words(recognizer, decoder, path, observations), first)
-        result = self._judged(self._result(piece, words, path.score))
+        result = self._judged(self._result(piece, words, path.score), piece)
         return result if result.words else None
 
     def _ended(self, pieces: list[Piece]) -> list[Result]:
@@ -119,11 +119,15 @@ class LiveRecognizer:
             is_last = not goes_on or end - self._talk.first > _LONGEST_TALK_S * self._rate
             results.append(self._result(piece, *self._talk.take(piece, is_last)))
             self._talk = None if is_last else self._talk
-        return [result for result in map(self._judged, results) if result.words]
+        return [result for result in map(self._judged, results, pieces) if result.words]
 
-    def _judged(self, result: Result) -> Result:
+    def _judged(self, result: Result, piece: Piece) -> Result:
+        def sound(start: float, end: float) -> Floats:
+            """How much has come after the piece depends on the chunks, so none of it is used."""
+            return self._sound(start, min(end, (piece[0] + len(piece[1])) / self._rate))
+
         slots = self._recognizers.pieces.slots if result.slots else None
-        return self._recognizers.rejection(result, self._sound, slots, may_be_silent=True)
+        return self._recognizers.rejection(result, sound, slots, may_be_silent=True)
 
     def _whole(self, piece: Piece) -> Result:
         try:

@@ -11,7 +11,18 @@ import numpy as np
 import pytest
 import soundfile
 from praatio import textgrid
-from support import GLIDES, RATE, accuracy, rows_of, run, run_json, spoken, start, write_manifest
+from support import (
+    GLIDES,
+    RATE,
+    accuracy,
+    rows_of,
+    run,
+    run_json,
+    spoken,
+    start,
+    without_verifier,
+    write_manifest,
+)
 
 import asrkit
 from asrkit.api.model import parts_of
@@ -38,9 +49,12 @@ def test_the_four_commands(kind, request, tmp_path):
 
 def test_the_model_is_the_same_for_any_workers_and_any_order(strings, string_model, tmp_path):
     shuffled = write_manifest(tmp_path / "list.tsv", rows_of(strings)[::-1])
+    written = set()
     for jobs in (1, 3):
         assert start("-q", "train", shuffled, "-o", tmp_path / "m", "-j", jobs).wait() == 0
-        assert (tmp_path / "m").read_bytes() == string_model.read_bytes()
+        assert without_verifier(tmp_path / "m") == string_model.read_bytes()
+        written.add((tmp_path / "m").read_bytes())
+    assert len(written) == 1
 
 
 def test_a_hypothesis_comes_whole_through_a_pipe(tmp_path):

@@ -6,6 +6,7 @@ from praatio import textgrid as praatio
 from support import GLIDES, RATE, run, run_json, spoken
 
 import asrkit
+from asrkit.search.edges import silent_frames
 
 SAID = ["up", "left", "down", "stop", "right", "up", "stop", "left"]
 AUDIO = spoken(SAID, np.random.default_rng(5))
@@ -107,3 +108,10 @@ def test_phones_tile_their_words_in_every_format(context, phone_models, new_stri
 
 def test_whole_words_have_no_phones(string_model, new_strings):
     assert "has whole words" in run("align", string_model, new_strings, "--phones", status=2).stderr
+
+
+def test_a_sound_begins_halfway_from_the_pauses_level_to_its_own():
+    pause, sound = np.zeros(10), np.array([0.1, 0.3, 4, 6, 10, 10, 10, 10])
+    assert silent_frames(pause, sound, peak=10) == 3
+    assert silent_frames(pause, sound / 10, peak=10) == 0  # too faint to tell by its energy
+    assert silent_frames(pause[:1], sound, peak=10) == 0

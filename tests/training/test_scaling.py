@@ -7,7 +7,7 @@ import subprocess
 
 import pytest
 from distributed import LocalCluster
-from support import run, start
+from support import run, start, without_verifier
 
 import asrkit
 from asrkit.training import baum_welch
@@ -55,7 +55,7 @@ def test_a_worker_may_die_in_mid_iteration(cluster, strings, string_model, tmp_p
     os.kill(busiest[1], signal.SIGKILL)
     assert process.poll() is None
     process.communicate()
-    assert (tmp_path / "m").read_bytes() == string_model.read_bytes()
+    assert without_verifier(tmp_path / "m") == string_model.read_bytes()
 
 
 def test_a_killed_run_resumes(strings, string_model, tmp_path, monkeypatch):

@@ -75,6 +75,7 @@ def with_verifier(
     found = track(workers.map_apart(_learnt, model, lessons), "Verifier", len(lessons))
     learnt = [one for one in found if one]
     if not learnt:
+        log.info("For confidences that hold on new speakers and rooms, train on the audio")
         return model
     tokens = [scores for one in learnt for scores in one.held_out_scores]
     loss = settings.reject_loss
