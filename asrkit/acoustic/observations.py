@@ -3,6 +3,7 @@
 import tempfile
 import weakref
 from collections.abc import Callable, Iterable
+from itertools import pairwise
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -13,6 +14,7 @@ from asrkit.base.arrays import Floats, Ints
 
 _IN_MEMORY_BYTES = 2**23
 _BLOCK_FRAMES = 2**14
+_PAUSE_FRAMES = 30
 
 
 class Rows(Protocol):
@@ -54,6 +56,12 @@ class Observations(NamedTuple):
     frames: Ints  # each one's place among all the frames, some of which are passed over
     total_frames: int
     energies: Floats | None = None  # each one's log energy, if the features have that
+
+    def in_one_piece(self, start: int, stop: int) -> tuple[int, int]:
+        """Of rows that reach across a pause that was passed over, those on its longer side."""
+        jumps = start + 1 + np.flatnonzero(np.diff(self.frames[start:stop]) > _PAUSE_FRAMES)
+        runs = pairwise([start, *jumps.tolist(), stop])
+        return max(runs, key=lambda run: self.frames[run[1] - 1] - self.frames[run[0]])
 
     def mapped(self, change: Callable[[Floats], Floats]) -> "Observations":
         """With a function of single frames applied."""

@@ -109,6 +109,8 @@ class AlignedWords:
         goodness = float(1 + np.tanh(_STEEPNESS * advantage / 2)) / 2
         inner = self._starts.get(start, start), self._stops.get(stop, stop)
         start, stop = inner if inner[0] < inner[1] else (start, stop)
+        if not self.model.phones:  # or its phones would lie outside it
+            start, stop = self.observations.in_one_piece(start, stop)
         return replace(self._timed(text, start, stop, score), confidence=round(goodness, 4))
 
     def _timed(self, text: str, start: int, stop: int, score: float) -> Word:

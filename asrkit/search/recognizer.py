@@ -144,7 +144,10 @@ class Recognizer:
         self, spans: list[WordSpan], observations: Observations, lattice: Lattice | None
     ) -> tuple[Word, ...]:
         """With their times and confidences."""
-        words = [self.timed(span, observations) for span in spans]
+        heard = (
+            WordSpan(s.word, *observations.in_one_piece(s.start, s.stop), s.score) for s in spans
+        )
+        words = [self.timed(span, observations) for span in heard]
         if self.evidence is None or self.model.calibration is None:
             return tuple(words)
         evidence = self.evidence.evidence(self.model, observations.values, spans, lattice)

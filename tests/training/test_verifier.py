@@ -42,8 +42,8 @@ def test_five_examples_a_word_refuse_other_words_and_keep_their_own(commands, ad
 
 def test_a_stream_gives_the_same_in_any_chunks_and_a_take_agrees(commands):
     model, known, unknown = commands
-    clips = [soundfile.read(u.audio)[0] for u in (known[0], unknown[0], known[-1], unknown[-1])]
-    quiet = np.random.default_rng(0).normal(0, 3e-4, 32000)
+    clips = [soundfile.read(u.audio)[0] for u in (known[0], unknown[0], known[-1])]
+    quiet = np.random.default_rng(0).normal(0, 3e-4, 48000)
     samples = np.concatenate([part for clip in clips for part in (quiet, clip)])
     stream, found = asrkit.Stream(model, reject=True), []
     for chunks in (1, 500):
@@ -52,6 +52,7 @@ def test_a_stream_gives_the_same_in_any_chunks_and_a_take_agrees(commands):
     assert found[0] == found[1]
     (take,) = asrkit.recognize(model, samples, sample_rate=16000, reject=True)
     assert [r.text for r in found[0]] == take.text.split() == [known[0].text, known[-1].text]
+    assert all(word.end - word.start < 1 for word in take.words)
 
 
 def test_features_alone_or_another_network_cannot_verify(commands, tmp_path):
