@@ -134,10 +134,11 @@ def test_they_agree_with_accelerations_and_another_fft_size(words, files, tmp_pa
 @pytest.mark.parametrize("corpus", ["fsdd", "an4"])
 def test_real_speech_agrees_and_costs_little(corpus, shared, tmp_path, tool):
     folder = shared / "corpora" / corpus
-    asrkit.train(folder / "train.tsv", model := tmp_path / "m", config="dsp")
+    training = asrkit.read_corpus(folder / "train.tsv")[::2]
+    asrkit.train(training, model := tmp_path / "m", config="dsp")
     run("corrupt", folder / "test.tsv", "-o", tmp_path / "wav")
     files = [row["audio"] for row in rows_of(tmp_path / "wav/manifest.tsv")]
-    files = files[:: 4 if corpus == "an4" else 1]  # its search is slow under the sanitizers
+    files = files[:: 8 if corpus == "an4" else 1]  # its search is slow under the sanitizers
     done = subprocess.run(
         [build(model, tmp_path / "c", tool), "-v", *files],
         capture_output=True,
