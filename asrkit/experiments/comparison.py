@@ -88,6 +88,9 @@ class Comparison:
         return rows
 
     def _settled(self, cell: Cell) -> Cell:
+        if cell.request.config.keyword.enabled:
+            cause = "teaches keywords, which only `spot` and `listen` find"
+            raise AsrkitError(cell.name, cause, "Compare other configs")
         request = settling.settled(cell.request, self.training)
         isolated = all(len(utterance.words) <= 1 for utterance in self.training)
         if isolated and "training.rehearse" not in request.given:  # there is no penalty to tune

@@ -73,6 +73,7 @@ def test_what_the_data_does_not_allow_is_named(new_words, caplog):
         (["--grid", "model.states=4", "--grid", "model.states=5"], "given twice"),
         (["--grid", "model.states=4,5", "--set", "model.states=6"], "in --grid too"),
         (["-c", "mfcc", "-c", "lems-tied", "--adapt"], "needs Gaussian mixtures"),
+        (["-c", "keyword"], "teaches keywords"),
     ],
 )
 def test_a_comparison_that_cannot_be_made_is_refused_at_once(
