@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from asrkit.acoustic.model import AcousticModel
 from asrkit.api.model import Model, parts_of
 from asrkit.base import limits
-from asrkit.base.errors import AsrkitError
+from asrkit.base.errors import AsrkitError, refuse_unused
 from asrkit.base.files import PathLike
 from asrkit.base.workers import one_blas_thread
 from asrkit.corpus.audio import to_mono, to_unit_scale
@@ -24,7 +24,7 @@ from asrkit.store.features import at_rate
 class Stream:
     """Takes audio in chunks of any size, and gives each utterance as it ends.
 
-    Only the open utterance is kept. It is normalised on its own audio alone, so nothing waits
+    Memory stays flat. An utterance is normalised on its own audio alone, so nothing waits
     for later sound, and the words are those that `recognize` finds in the same piece.
     `settings` may change the keys under `frontend.endpoints`.
 
@@ -75,11 +75,8 @@ class Stream:
             if keywords or (parts.keywords and grammar is None and lm is None):
                 spotting = _spotting(parts, options, keywords, false_alarms, settings)
                 self._live = LiveSpotter(spotting, self._rate)
-            elif false_alarms is not None:
-                raise AsrkitError(
-                    "--false-alarms", "has no effect without --keyword", "Leave it out"
-                )
             else:
+                refuse_unused({"--false-alarms": false_alarms}, "has no effect without --keyword")
                 self._live = LiveRecognizer(options.recognizers(parts), self._rate)
 
     def push(self, samples: ArrayLike) -> list[Result]:
@@ -120,8 +117,7 @@ def _spotting(
         "--beam": options.beam,
         "--set": settings or None,
     }
-    for flag in (flag for flag, value in unused.items() if value is not None):
-        raise AsrkitError(flag, "has no effect on keywords", "Leave it out")
+    refuse_unused(unused, "has no effect on keywords")
     if options.lexicon is not None:
         model = with_lexicon(model, options.lexicon, options.encoding)[0]
     threshold = None if isinstance(options.reject, bool) else options.reject

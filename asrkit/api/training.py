@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from asrkit.acoustic import bundled
 from asrkit.api.model import Model, parts_of
-from asrkit.base.errors import AsrkitError, Problem, refuse
+from asrkit.base.errors import AsrkitError, refuse_unused
 from asrkit.base.files import PathLike, check_writable
 from asrkit.base.guard import note_inputs, writing
 from asrkit.base.workers import open_workers
@@ -61,30 +61,29 @@ def train(
     if output is not None:
         check_writable(output)
     with writing(output, updates=[init]):
-        utterances = with_sound(as_utterances(data, sample_rate, "train"), scheduler)
-        if normalize:
-            utterances = transcripts.normalized(utterances)
-        request = as_request(config, settings, encoding, stored_config(utterances))
+        utterances = _read(data, sample_rate, scheduler, normalize)
+        parent = None if init is None else parts_of(init)
+        initial = parent and fitted_to(parent, utterances)
+        inherited = initial.config if initial else stored_config(utterances)
+        request = as_request(config, settings, encoding, inherited)
         if request.config.keyword.enabled:
             unused = {"--lexicon": lexicon, "--init": init, "--validate": validate}
-            _refuse_given(unused, "has no effect with keyword.enabled")
+            refuse_unused(unused, "has no effect with keyword.enabled")
             talk = [] if background is None else as_utterances(background, sample_rate, words=False)
             return _with_keywords(request, utterances, talk, output, jobs, scheduler)
-        _refuse_given({"--background": background}, "has no effect without `-c keyword`")
+        refuse_unused({"--background": background}, "has no effect without `-c keyword`")
         _require_words(utterances)
         held_out = []
         if validate is not None:
-            held_out = _transcribed(validate, sample_rate, scheduler, normalize, "test")
+            held_out = _read(validate, sample_rate, scheduler, normalize, "test")
+            _require_words(held_out)
         note_inputs([lexicon, *(utterance.audio for utterance in utterances + held_out)])
-        if init is None:
+        if parent is None or initial is None:
             plan = plan_afresh(request, utterances, lexicon, encoding)
             rate_is_open = not (
                 request.config.frontend.sample_rate or plan.config.frontend.external
             )
         else:
-            parent = parts_of(init)
-            initial = fitted_to(parent, utterances)
-            request = as_request(config, settings, encoding, initial.config)
             plan = plan_from(initial, request, utterances, lexicon)
             rate_is_open = parent.any_rate and "frontend.sample_rate" not in request.stated
         dictionary = plan.dictionary
@@ -110,7 +109,7 @@ def train(
             plan.report_shortfalls(parts)
             if rate_is_open and all(f and not f.frontend for f in map(stored_features, utterances)):
                 parts = replace(parts, any_rate=True)  # HTK's feature files record no sample rate
-            if init is not None:  # words that served only its transcripts are let go
+            if parent is not None:  # words that served only its transcripts are let go
                 parts = replace(parts, lexicon=parent.lexicon)
             if dictionary:
                 parts = with_whole_lexicon(parts, dictionary, str(lexicon))
@@ -140,11 +139,6 @@ def _with_keywords(
     return model
 
 
-def _refuse_given(arguments: dict[str, object], cause: str) -> None:
-    given = (flag for flag, value in arguments.items() if value is not None)
-    refuse(Problem(flag, cause, "Leave it out") for flag in given)
-
-
 def adapt(
     model: Model | PathLike,
     data: Data,
@@ -154,7 +148,8 @@ def adapt(
     jobs: int | None = None,
 ) -> Model:
     """A personal model, from a few transcribed recordings of one speaker."""
-    utterances = _transcribed(data, sample_rate)
+    utterances = _read(data, sample_rate)
+    _require_words(utterances)
     parts = fitted_to(parts_of(model, settings, command="adapt"), utterances)
     parts.require_gaussians("`adapt`")
     lexicon, parts = parts.lexicon, transcripts.with_their_words(parts, utterances)
@@ -167,7 +162,7 @@ def adapt(
     )
 
 
-def _transcribed(
+def _read(
     data: Data,
     sample_rate: int | None,
     scheduler: str | None = None,
@@ -175,10 +170,7 @@ def _transcribed(
     side: str = "train",
 ) -> list[Utterance]:
     utterances = with_sound(as_utterances(data, sample_rate, side), scheduler)
-    if normalize:
-        utterances = transcripts.normalized(utterances)
-    _require_words(utterances)
-    return utterances
+    return transcripts.normalized(utterances) if normalize else utterances
 
 
 def _require_words(utterances: list[Utterance]) -> None:

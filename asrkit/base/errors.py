@@ -2,7 +2,7 @@
 
 import difflib
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import NamedTuple, TypeVar
 
@@ -37,6 +37,12 @@ def refuse(problems: Iterable[Problem]) -> None:
     found = list(problems)
     if found:
         raise AsrkitError(*found[0], *found[1:])
+
+
+def refuse_unused(arguments: Mapping[str, object], cause: str) -> None:
+    """Refuse those of `arguments`, by their flags, that were given."""
+    given = (flag for flag, value in arguments.items() if value is not None)
+    refuse(Problem(flag, cause, "Leave it out") for flag in given)
 
 
 def warn(problem: Problem) -> None:

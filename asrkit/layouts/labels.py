@@ -45,9 +45,11 @@ def sidecar_names(file: str, timed_first: bool = False) -> list[str]:
 
 
 def with_text_beside(recording: Utterance, reading: Reading) -> Utterance:
+    if reading.labels == "none":
+        return recording
     names = sidecar_names(recording.audio, bool(reading.tiers) or reading.labels == "words")
     sidecar = next(filter(os.path.isfile, names), None)
-    if sidecar is None or reading.labels == "none":
+    if sidecar is None:
         return recording
     path, text = Path(sidecar), read_text(sidecar, reading.encoding)
     labels = _timed(text, path, recording, reading)

@@ -120,7 +120,7 @@ class Recognition:
         may_be_silent = self.recognizers.may_be_silent or one.is_long or one.has_long_pauses
         may_be_silent &= not recognizer.network.ranks_words
         if rejection.verifier and has_audio(one.utterance):
-            with suppress(AsrkitError):  # a feature folder may outlive its audio
+            with suppress(AsrkitError):  # stored features may outlive their audio
                 return rejection(result, excerpts_of(one.utterance), slots, may_be_silent)
         if rejection.verifier and rejection.threshold:
             if recognizer.model.calibration is None:

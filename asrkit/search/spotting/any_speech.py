@@ -7,7 +7,6 @@ log ratios is then the log odds of its states against all that might have been s
 import itertools
 
 import numpy as np
-from scipy import sparse
 
 from asrkit.acoustic.competitor import Competitor
 from asrkit.acoustic.hybrid import Hybrid
@@ -75,6 +74,8 @@ def _divide(
 
 def competitor_from_words(model: AcousticModel) -> Competitor:
     """For a model that has none: its words in random order, with a silence now and then."""
+    from scipy import sparse  # which `recognize` does without
+
     assert model.phones is not None
     rng, names = np.random.default_rng(0), model.topology.names
     ways = [(word, own[0]) for word, own in model.lexicon.words.items()]

@@ -146,7 +146,7 @@ def _token(model: AcousticModel, word: str, example: Example, copies: int) -> _T
     english = bundled.english()
     try:
         samples = read_samples(example.utterance, english.frontend.rate, [])
-    except AsrkitError:  # a feature folder may outlive its audio
+    except AsrkitError:  # stored features may outlive their audio
         return None
     observed = observe(model, example.features.load())
     values = observed.values[:]

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 
 import numpy as np
 from msgspec import structs
-from scipy.ndimage import minimum_filter1d
 
 from asrkit.acoustic.model import AcousticModel
 from asrkit.base.arrays import Floats, Ints
@@ -98,6 +97,8 @@ class Distorter:
         return Stretch(spectrogram, stretch.densities[frames])
 
     def _with_pauses(self, stretch: Stretch, rng: np.random.Generator) -> Stretch:
+        from scipy.ndimage import minimum_filter1d  # which other training does without
+
         is_silent = np.isin(stretch.densities, self._silent_densities)
         background = np.flatnonzero(minimum_filter1d(is_silent, _CLEAR_OF_SPEECH))
         if len(background) < _CLEAR_OF_SPEECH:
