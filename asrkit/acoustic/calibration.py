@@ -7,7 +7,7 @@ import numpy as np
 from asrkit.base.arrays import Floats
 from asrkit.base.parts import part
 
-MEASURES = {"margins": 5, "posteriors": 2}  # numbers in each kind of evidence for a word
+MEASURES = {"margins": 5, "posteriors": 2, "shortfall": 1}  # numbers in each kind of evidence
 
 
 @part("calibration")
@@ -15,10 +15,14 @@ MEASURES = {"margins": 5, "posteriors": 2}  # numbers in each kind of evidence f
 class Calibration:
     weights: Floats  # of a logistic regression; the last is its constant
     threshold: float  # below which `--reject` drops a word
-    evidence: str = "margins"  # over its rivals, or its "posteriors" in the lattice
+    evidence: str = "margins"  # the kind of one of the classes in `search.confidence`
 
     def __call__(self, evidence: Floats) -> Floats:
         return (1 + np.tanh((evidence @ self.weights[:-1] + self.weights[-1]) / 2)) / 2
 
     def is_sound(self) -> bool:
         return self.weights.shape == (MEASURES[self.evidence] + 1,)
+
+
+# A network's shortfall means much the same in every model, so only its threshold is tuned.
+SHORTFALL_CALIBRATION = Calibration(np.array([-4.0, 4.0]), 0.5, "shortfall")

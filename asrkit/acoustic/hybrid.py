@@ -32,6 +32,7 @@ class Hybrid:
     mixture_weight: float  # from 0 to 1; the network has the rest
     network_scale: float  # spreads its scores like the mixtures', so that beams and scales hold
     mixture_range: float  # they score no lower than this below their best: noise misleads them
+    other_speech: Layer | None = None  # one more score, prior included, which no path may take
 
     @property
     def count(self) -> int:
@@ -54,6 +55,19 @@ class Hybrid:
         logits -= np.log(np.exp(logits).sum(1, keepdims=True))
         return logits
 
+    @cached_property
+    def output_with_rivals(self) -> Layer:
+        """The network's scores up to a constant: each density's, then that of other speech."""
+        layers = [Layer((0,), self.output.weights, self.output.bias - self.log_priors)]
+        layers += [self.other_speech] if self.other_speech else []
+        weights, biases = [one.weights for one in layers], [one.bias for one in layers]
+        return Layer((0,), np.concatenate(weights), np.concatenate(biases))
+
+    def shortfalls(self, embeddings: Floats) -> Floats:
+        """How far the network scores each density below its frame's best rival."""
+        scores = self.output_with_rivals(embeddings)
+        return scores.max(1, keepdims=True) - scores[:, : self.count]
+
     def encode(self, observations: Floats) -> Floats:
         """All the scores, as (frames, densities), since each depends on its frame's others."""
         features, embeddings = np.hsplit(observations, [-self.network.dimension])
@@ -74,6 +88,7 @@ class Hybrid:
             and self.output.taps == (0,)
             and self.output.is_sound(self.network.dimension)
             and self.output.bias.shape == self.log_priors.shape == (self.count,)
+            and (self.other_speech is None or self.other_speech.is_sound(self.network.dimension))
             and 0 <= self.mixture_weight <= 1
             and 0 < self.network_scale < 1e6
             and self.mixture_range > 0

@@ -76,6 +76,11 @@ class AcousticModel:
         return self.emissions.network if isinstance(self.emissions, Hybrid) else None
 
     @property
+    def is_for_chip(self) -> bool:
+        """Whether it has a network that runs in integers."""
+        return self.network is not None and self.network.peaks is not None
+
+    @property
     def hybrid(self) -> Hybrid:
         """The emissions, for the jobs that need a network."""
         assert isinstance(self.emissions, Hybrid)
@@ -156,6 +161,7 @@ class AcousticModel:
             and bool(self.lexicon.words or (self.phones and self.installed_dictionary))
             and self.lexicon.is_sound(len(self.topology.names))
             and (self.calibration is None or self.calibration.is_sound())
+            and (not self.is_for_chip or self.calibration is not None)
             and (self.phones is None or self.phones.is_sound(self.emissions.count))
             and self.occupancy.shape == (self.emissions.count,)
         )

@@ -30,6 +30,12 @@ def loud_frames(energy: Floats, speech_range: float) -> Flags:
     return energy >= max(energy.max() - speech_range, (energy.max() + energy.min()) / 2)
 
 
+def running_peak(values: Floats, decay: float) -> Floats:
+    """The highest so far, where each sinks by `decay` a frame."""
+    fall = decay * np.arange(len(values))
+    return np.maximum.accumulate(values + fall) - fall
+
+
 @part("normalizer")
 @dataclass(frozen=True, eq=False)
 class Normalizer:
@@ -88,9 +94,7 @@ class Normalizer:
         rate = 1 / (self.prior_frames + 1)
         offsets = rate * one_pole((features - self.mean).T, 1 - rate).T * self.shifted
         if self.level_column is not None:
-            fall = PEAK_DECAY * np.arange(len(features))
-            peak = np.maximum.accumulate(features[:, self.level_column] + fall) - fall
-            offsets[:, self.level_column] = peak
+            offsets[:, self.level_column] = running_peak(features[:, self.level_column], PEAK_DECAY)
         return offsets.astype(np.float32)
 
     def is_sound(self, columns: int) -> bool:

@@ -10,19 +10,22 @@ from functools import cached_property
 
 import numpy as np
 
-from asrkit.acoustic.normalizer import loud_frames
-from asrkit.base.arrays import Floats, Ints
+from asrkit.acoustic.normalizer import loud_frames, running_peak
+from asrkit.base.arrays import Flags, Floats, Ints
+from asrkit.base.kernels import kernel
 from asrkit.base.parts import part
 from asrkit.frontend.levels import DB
 
 STRIDE = 3
 EPSILON = 1e-5  # keeps the RMS of a silent layer from being 0
+SPREAD = 3  # of log powers, roughly
+LEVEL_DECAY = 0.03 / DB  # a frame, so that what was once loud is forgotten
+HEARD_RANGE, LOUD_RANGE = 60 / DB, 25 / DB  # below that level, on a chip
+MEAN_SHIFT = 8  # its running mean moves by 2^-this of its distance
 
 _LOUDEST_FRAMES = 5
 _SPEECH_RANGE = 30 / DB
 _PRIOR_FRAMES = 100
-_LEVEL_DECAY = 0.03 / DB  # a frame, so that what was once loud is forgotten
-_SPREAD = 3  # of log powers, roughly
 _BLOCK_STEPS = 1024
 _FARTHEST_TAP = 100
 
@@ -40,20 +43,38 @@ def normalized(spectrogram: Floats, training_mean: Floats) -> Floats:
     """Levelled, and less its mean over speech, which is shrunk toward the training mean."""
     relative, speech = levelled(spectrogram)
     mean = (speech.sum(0) + _PRIOR_FRAMES * training_mean) / (len(speech) + _PRIOR_FRAMES)
-    return (relative - mean.astype(np.float32)) / _SPREAD
+    return (relative - mean.astype(np.float32)) / SPREAD
 
 
 def running_level(spectrogram: Floats, before: float = -np.inf) -> Floats:
     """Each frame's log power, or the level `before` it if that has not yet sunk so far."""
     peaks = spectrogram.max(1)
-    powers = np.concatenate([[before], peaks + np.log(np.exp(spectrogram.T - peaks).sum(0))])
-    fall = _LEVEL_DECAY * np.arange(len(powers))
-    return (np.maximum.accumulate(powers + fall) - fall)[1:]
+    powers = peaks + np.log(np.exp(spectrogram.T - peaks).sum(0))
+    return running_peak(np.append(before, powers), LEVEL_DECAY)[1:]
 
 
 def causally_normalized(spectrogram: Floats, level: Floats, training_mean: Floats) -> Floats:
     """With no look at later frames. A stream's next speaker is unknown, so no mean is learnt."""
-    return ((spectrogram - level[:, None] - training_mean) / _SPREAD).astype(np.float32)
+    return ((spectrogram - level[:, None] - training_mean) / SPREAD).astype(np.float32)
+
+
+def streamed(spectrogram: Floats, training_mean: Floats, before: float = -np.inf) -> Floats:
+    """As a chip normalises: by a running peak, and less a running mean of the loud frames."""
+    peaks = spectrogram.max(1)
+    level = running_peak(np.append(before, peaks), LEVEL_DECAY)[1:]
+    values = np.maximum(spectrogram - level[:, None], -HEARD_RANGE) - training_mean
+    return _less_running_mean(values.astype(np.float32, "C"), level - peaks < LOUD_RANGE) / SPREAD
+
+
+@kernel
+def _less_running_mean(values: Floats, is_counted: Flags) -> Floats:
+    mean = np.zeros(values.shape[1], np.float32)
+    for frame in range(len(values)):
+        rate = np.float32(is_counted[frame] / 2**MEAN_SHIFT)
+        for channel in range(len(mean)):
+            mean[channel] += rate * (values[frame, channel] - mean[channel])
+            values[frame, channel] -= mean[channel]
+    return values
 
 
 @part("tdnn-layer")
@@ -97,6 +118,8 @@ class TimeDelayNetwork:
     columns: Ints  # of the features: the log powers of a filter bank
     mean: Floats  # (channels,), over the levelled training speech
     layers: tuple[Layer, ...]  # the input layer, the residual ones, and a linear bottleneck
+    # Of a network for a chip: its largest hidden activation and embedding in the training audio.
+    peaks: Floats | None = None
 
     @property
     def dimension(self) -> int:
@@ -114,7 +137,8 @@ class TimeDelayNetwork:
         """Embeddings (frames, dimension) for one utterance."""
         if not len(features):
             return np.zeros((0, self.dimension), np.float32)
-        return self.embed(normalized(features[:, self.columns], self.mean))
+        normalize = normalized if self.peaks is None else streamed
+        return self.embed(normalize(features[:, self.columns], self.mean))
 
     def embed(self, inputs: Floats) -> Floats:
         """For normalised inputs. A long utterance is taken in blocks, each with its context."""
@@ -128,12 +152,18 @@ class TimeDelayNetwork:
             blocks.append(self._forward(block)[before:][:_BLOCK_STEPS])
         return np.concatenate(blocks).reshape(-1, self.dimension)[: len(inputs)]
 
+    def largest_activations(self, steps: Floats) -> Floats:
+        return np.array([self._hidden(steps).max(), abs(self._forward(steps)).max()], np.float64)
+
     def _forward(self, steps: Floats) -> Floats:
-        first, *residual, bottleneck = self.layers
+        return self.layers[-1](_unit_rms(self._hidden(steps)))
+
+    def _hidden(self, steps: Floats) -> Floats:
+        first, *residual, _ = self.layers
         hidden = np.maximum(first(steps), 0)
         for layer in residual:
             hidden += np.maximum(layer(_unit_rms(hidden)), 0)
-        return bottleneck(_unit_rms(hidden))
+        return hidden
 
     def is_sound(self, columns: int) -> bool:
         first, *residual, bottleneck = self.layers
@@ -145,7 +175,15 @@ class TimeDelayNetwork:
             and all(layer.is_sound(width) and len(layer.bias) == width for layer in residual)
             and bottleneck.is_sound(width)
             and len(bottleneck.bias) % STRIDE == 0
+            and (self.peaks is None or (self.peaks.shape == (2,) and self._suits_chip()))
         )
+
+    def _suits_chip(self) -> bool:
+        *tapped, bottleneck = (layer.taps for layer in self.layers)
+        are_even = all(
+            len(t) == 3 and t[0] <= 0 <= t[2] and 0 < t[2] - t[1] == t[1] - t[0] for t in tapped
+        )
+        return are_even and bottleneck == (0,)
 
 
 def _unit_rms(hidden: Floats) -> Floats:

@@ -39,7 +39,7 @@ class Model:
 
     @property
     def words(self) -> list[str]:
-        return [*(keyword.phrase for keyword in self._parts.keywords), *self._parts.lexicon.words]
+        return list(self._parts.lexicon.words) or [one.phrase for one in self._parts.keywords]
 
     @property
     def sample_rate(self) -> int:

@@ -10,7 +10,7 @@ from asrkit.layouts.data import Data, as_utterances, with_sound
 from asrkit.recognition.aligning import Alignment
 from asrkit.recognition.batch import decode_all
 from asrkit.recognition.language import with_lexicon
-from asrkit.recognition.options import SearchOptions, fixed_model
+from asrkit.recognition.options import SearchOptions, fixed_search
 from asrkit.recognition.recognizing import Recognition
 from asrkit.search.results import Result
 from asrkit.store.features import fitted_to, refuse_other_features
@@ -72,10 +72,10 @@ def recognize(
         if fixed_point:
             from asrkit.embedded.recognizer import FixedPointDecoder
 
-            if adapt or reject or beam or nbest > 1 or lattices:
-                cause = "has no --adapt, --reject, --beam, --nbest or --lattices"
+            if adapt or nbest > 1 or lattices:
+                cause = "has no --adapt, --nbest or --lattices"
                 raise AsrkitError("--fixed-point", cause, "Leave those out")
-            in_integers = FixedPointDecoder(fixed_model(parts, options), parts.frontend)
+            in_integers = FixedPointDecoder(*fixed_search(parts, options))
             return decode_all(in_integers, utterances, jobs, scheduler, by_speaker=False)
         folder = (
             None

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 from numpy.typing import ArrayLike
 
-from asrkit.acoustic.model import AcousticModel
 from asrkit.api.model import Model, parts_of
 from asrkit.base import limits
 from asrkit.base.errors import AsrkitError, refuse_unused
@@ -13,7 +12,6 @@ from asrkit.base.workers import one_blas_thread
 from asrkit.corpus.audio import to_mono, to_unit_scale
 from asrkit.corpus.utterance import Utterance
 from asrkit.formats.config_files import Settings
-from asrkit.recognition.language import with_lexicon
 from asrkit.recognition.live import LiveRecognizer
 from asrkit.recognition.options import SearchOptions
 from asrkit.recognition.spotting import LiveSpotter, Spotting
@@ -28,7 +26,7 @@ class Stream:
     for later sound, and the words are those that `recognize` finds in the same piece.
     `settings` may change the keys under `frontend.endpoints`.
 
-    With `keywords`, or a model that was taught some, it gives each of those as it ends instead.
+    With `keywords`, or a model from the preset `keyword`, it gives each as it ends instead.
     A number for `reject`, or `false_alarms`, then sets the threshold as in `spot`.
     """
 
@@ -72,8 +70,11 @@ class Stream:
         parts = at_rate(parts, self._rate)
         self._live: LiveRecognizer | LiveSpotter
         with one_blas_thread():
-            if keywords or (parts.keywords and grammar is None and lm is None):
-                spotting = _spotting(parts, options, keywords, false_alarms, settings)
+            has_only_keywords = parts.keywords and not parts.lexicon.words
+            if keywords or (has_only_keywords and grammar is None and lm is None):
+                if not parts.is_for_chip:
+                    refuse_unused({"--set": settings or None}, "has no effect on keywords")
+                spotting = Spotting.with_options(parts, options, keywords, false_alarms)
                 self._live = LiveSpotter(spotting, self._rate)
             else:
                 refuse_unused({"--false-alarms": false_alarms}, "has no effect without --keyword")
@@ -99,26 +100,3 @@ class Stream:
         """Ends the stream, and gives what was still open. A new stream may follow."""
         with one_blas_thread():
             return self._live.finish()
-
-
-def _spotting(
-    model: AcousticModel,
-    options: SearchOptions,
-    keywords: Sequence[str],
-    false_alarms: float | None,
-    settings: Settings | None,
-) -> Spotting:
-    unused = {
-        "--isolated or --connected": options.connected,
-        "--grammar": options.grammar,
-        "--lm": options.lm,
-        "--lm-scale": options.lm_scale,
-        "--penalty": options.penalty,
-        "--beam": options.beam,
-        "--set": settings or None,
-    }
-    refuse_unused(unused, "has no effect on keywords")
-    if options.lexicon is not None:
-        model = with_lexicon(model, options.lexicon, options.encoding)[0]
-    threshold = None if isinstance(options.reject, bool) else options.reject
-    return Spotting.of(model, keywords, threshold, false_alarms)

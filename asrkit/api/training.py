@@ -15,12 +15,14 @@ from asrkit.corpus.stored import stored_features
 from asrkit.corpus.utterance import Utterance
 from asrkit.formats.config_files import ConfigLike, Settings, as_request
 from asrkit.layouts.data import Data, as_utterances, with_sound
+from asrkit.store import fingerprints
 from asrkit.store.features import fitted_to
 from asrkit.store.settling import has_audio, stored_config
 from asrkit.training import transcripts
 from asrkit.training.checker import examples_for
 from asrkit.training.keywords.teaching import taught
 from asrkit.training.keywords.verifying import with_verifier
+from asrkit.training.neural.chip import ChipRecipe
 from asrkit.training.neural.recipe import HybridRecipe
 from asrkit.training.observing import observed
 from asrkit.training.personal import personalized
@@ -56,7 +58,8 @@ def train(
     the logger "asrkit" and left out.
 
     With `config="keyword"` the model is one for `spot`. `background` is then talk without the
-    phrases, on which their false alarms are measured.
+    phrases, on which their false alarms are measured. With `config="tiny"` the network also
+    learns to refuse it.
     """
     if output is not None:
         check_writable(output)
@@ -66,12 +69,15 @@ def train(
         initial = parent and fitted_to(parent, utterances)
         inherited = initial.config if initial else stored_config(utterances)
         request = as_request(config, settings, encoding, inherited)
+        talk = _talk(background, sample_rate, scheduler)
         if request.config.keyword.enabled:
             unused = {"--lexicon": lexicon, "--init": init, "--validate": validate}
             refuse_unused(unused, "has no effect with keyword.enabled")
-            talk = [] if background is None else as_utterances(background, sample_rate, words=False)
             return _with_keywords(request, utterances, talk, output, jobs, scheduler)
-        refuse_unused({"--background": background}, "has no effect without `-c keyword`")
+        if not request.config.chip.enabled:
+            refuse_unused(
+                {"--background": background}, "has no effect without `-c keyword` or `tiny`"
+            )
         _require_words(utterances)
         held_out = []
         if validate is not None:
@@ -94,13 +100,13 @@ def train(
             examples = checker.for_training(clips, dictionary, plan.initial)
             examples += checker.corrupted_copies(examples, backgrounds)
             validation = checker.for_testing(plan.matched(held_out))
-            inputs = (plan.config, dictionary, plan.initial, len(validation))
+            inputs: tuple[object, ...] = (plan.config, dictionary, plan.initial, len(validation))
+            inputs += tuple(map(fingerprints.of_utterance, talk))
             workspace = Workspace(journal_folder(folder, examples + validation, inputs), workers)
             recipe = Recipe(
                 plan.config, plan.normalizer, workspace, dictionary, plan.initial, validation
             )
-            is_hybrid = plan.config.neural.enabled
-            parts = (HybridRecipe(recipe, jobs) if is_hybrid else recipe).train(examples)
+            parts = _with_network(recipe, jobs, talk).train(examples)
             if parts.isolated and all(len(utterance.words) > 1 for utterance in plan.utterances):
                 parts = replace(parts, isolated=False)  # its takes came apart into single words
             checker.report_unaligned(examples, parts)
@@ -119,6 +125,24 @@ def train(
     return model
 
 
+def _talk(background: Data, sample_rate: int | None, scheduler: str | None) -> list[Utterance]:
+    if background is None:
+        return []
+    talk = with_sound(as_utterances(background, sample_rate, words=False), scheduler)
+    if not all(map(has_audio, talk)):
+        raise AsrkitError("--background", "needs audio, and not features", "Give the recordings")
+    note_inputs(utterance.audio for utterance in talk)
+    return talk
+
+
+def _with_network(recipe: Recipe, jobs: int | None, talk: list[Utterance]) -> Recipe | HybridRecipe:
+    """The recipe, and after it the network that its config asks for."""
+    if not recipe.config.neural.enabled:
+        return recipe
+    is_for_chip = recipe.config.chip.enabled
+    return ChipRecipe(recipe, jobs, talk) if is_for_chip else HybridRecipe(recipe, jobs)
+
+
 def _with_keywords(
     request: Request,
     clips: list[Utterance],
@@ -127,9 +151,8 @@ def _with_keywords(
     jobs: int | None,
     scheduler: str | None,
 ) -> Model:
-    background = with_sound(background, scheduler) if background else []
-    note_inputs(utterance.audio for utterance in clips + background)
-    if not all(map(has_audio, clips + background)):
+    note_inputs(utterance.audio for utterance in clips)
+    if not all(map(has_audio, clips)):
         raise AsrkitError("keyword.enabled", "needs audio, and not features", "Give the recordings")
     config = check_keys(request, Job("train", request.config)).config
     with open_workers(jobs, scheduler) as workers:

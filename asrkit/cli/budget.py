@@ -31,20 +31,58 @@ _POSITIVE = options.Number(0, 1e9, min_open=True)
 @click.option(
     "--results", type=options.PATH, help="The folder of a `compare` over states and mixtures."
 )
+@click.option(
+    "--audio",
+    type=options.PATH,
+    metavar="FILE",
+    help="Count the instructions on the start of this, and not on a made-up sound.",
+)
+@options.firmware
 @options.as_json
-def command(model: str, results: str | None, as_json: bool, **chip: Any) -> None:
-    """Count a model's memory and operations, and the words that fit a chip.
+def command(
+    model: str,
+    memory_kb: float,
+    mhz: float,
+    results: str | None,
+    audio: str | None,
+    settings: list[str],
+    keywords: list[str],
+    false_alarms: float | None,
+    as_json: bool,
+    **search: Any,
+) -> None:
+    """Give the flash, RAM and instructions of a model's export, and the words that fit a chip.
+
+    It takes the options of `export`. With arm-none-eabi-gcc on PATH it builds the export for a
+    Cortex-M4, and with the extra `embedded` it runs that in an emulator.
 
     \b
     Example:
-      asrkit budget dsp.model --memory 64 --clock 160 --results sizes
+      asrkit budget tiny.model --clock 80 --audio yes.wav
     """
     from asrkit.api.model import parts_of
+    from asrkit.base.errors import AsrkitError
+    from asrkit.embedded import budget_report
     from asrkit.embedded.budget import Chip
-    from asrkit.embedded.budget_report import budget
+    from asrkit.recognition.exporting import for_firmware
+    from asrkit.recognition.options import SearchOptions
     from asrkit.report.tables import shown
 
-    record = budget(parts_of(model), Chip(**chip), results)
+    options.refuse_settings(settings, outside="frontend")
+    parts = parts_of(model, options.parsed(settings), adapting=False, segmenting=False)
+    if parts.network:
+        options.refuse_given("--memory", "--results", reason="on a network")
+    record = (
+        {} if parts.network else budget_report.by_the_thesis(parts, Chip(memory_kb, mhz), results)
+    )
+    try:
+        fixed = for_firmware(parts, SearchOptions(**search), keywords, false_alarms)
+    except AsrkitError as error:
+        if parts.network or error.problems[0].where != "the model":
+            raise
+        record["as_exported"] = {"none": error.problems[0].cause}
+    else:
+        record |= budget_report.of_export(fixed, mhz, audio)
     if as_json:
         click.echo(json.dumps(record, indent=1))
         return

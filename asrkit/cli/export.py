@@ -14,27 +14,38 @@ from asrkit.cli import options
     help="HTK's files, or fixed-point C99.",
 )
 @options.folder_output
-@options.language
-@options.settings
-@options.encoding
-def command(model: str, format: str, output: str, settings: list[str], **language: Any) -> None:
+@options.firmware
+def command(
+    model: str,
+    format: str,
+    output: str,
+    settings: list[str],
+    keywords: list[str],
+    false_alarms: float | None,
+    **search: Any,
+) -> None:
     """Write a model for HVite, or as C for firmware.
 
     \b
     Example:
-      asrkit export dsp.model --format c -o firmware --connected
+      asrkit export tiny.model --format c -o firmware --reject
     """
     from asrkit.api.model import parts_of
-    from asrkit.recognition.exporting import export_c, export_htk
+    from asrkit.recognition.exporting import export_c, export_htk, for_firmware
     from asrkit.recognition.options import SearchOptions
 
     if format == "htk":
-        if language["grammar"] or language["lm"]:
+        if search["grammar"] or search["lm"]:
             raise click.UsageError(
                 "--grammar and --lm are for --format c; give HVite its own network."
             )
-        options.refuse_given("--set", "--encoding", reason="with --format htk")
+        for_c = ("--beam", "--reject", "--threshold", "--keyword", "--false-alarms")
+        options.refuse_given("--set", "--encoding", *for_c, reason="with --format htk")
     options.refuse_settings(settings, outside="frontend")
-    export = export_c if format == "c" else export_htk
     parts = parts_of(model, options.parsed(settings), adapting=False, segmenting=False)
-    export(parts, SearchOptions(**language), output)
+    if format == "htk":
+        export_htk(parts, SearchOptions(**search), output)
+    else:
+        export_c(
+            parts, for_firmware(parts, SearchOptions(**search), keywords, false_alarms), output
+        )

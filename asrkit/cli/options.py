@@ -172,6 +172,11 @@ def config(command: Command) -> Command:
     return stacked(command, choice, settings)
 
 
+def firmware(command: Command) -> Command:
+    """All that decides what an export searches for."""
+    return stacked(command, language, pruning, keywords, settings, encoding)
+
+
 def workers(command: Command) -> Command:
     return stacked(
         command,

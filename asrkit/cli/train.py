@@ -34,7 +34,7 @@ normalize = click.option(
     "--background",
     type=options.PATH,
     metavar="DATA",
-    help="With -c keyword: talk without the phrases, to measure their false alarms on.",
+    help="With -c keyword or tiny: talk without the phrases, against their false alarms.",
 )
 @normalize
 @reading_options

@@ -61,13 +61,16 @@ _FRONTEND = [Condition("frontend.", *row) for row in (
     ("fixed_point.magnitude fixed_point.fft_scaling",
         lambda j: j.fixed_point or j.frontend.fixed_point.features,
         "nothing is computed in fixed point"),
+    ("fixed_point.magnitude fixed_point.log_add_threshold", lambda j: not j.frontend.also,
+        "a network takes powers, and has no mixtures to add"),
     ("fixed_point.log_add_threshold", lambda j: j.fixed_point, "nothing is scored in fixed point"),
 )]
 
 _ENDPOINTS = [Condition("frontend.endpoints.", *row) for row in (
     (f"detector begin_frames shortest_frames threshold_db range_db pause_s margin_s {_THESIS}",
         lambda j: j.finds_endpoints, "frontend.trim is false"),
-    ("shortest_frames", lambda j: j.segmenting or j.frontend.endpoints.detector == "thesis",
+    ("shortest_frames",
+        lambda j: j.segmenting or j.fixed_point or j.frontend.endpoints.detector == "thesis",
         "the adaptive detector trims only at the two ends"),
     ("longest_s range_db", lambda j: j.segmenting, "no recording is cut into pieces"),
     ("threshold_db range_db pause_s margin_s",
@@ -84,11 +87,11 @@ _COMMANDS = [Condition("", *row) for row in (
     ("keyword.enabled", lambda j: j.command == "train" and j.audio and not j.initial,
         "keywords are taught afresh, from audio", True),
     ("keyword.*", lambda j: j.config.keyword.enabled, "keyword.enabled is false"),
-    ("frontend.* normalization.* model.* training.* adaptation.* neural.* "
+    ("frontend.* normalization.* model.* training.* adaptation.* neural.* chip.* "
         "augmentation.noise_only_share",
         lambda j: not j.config.keyword.enabled, "keywords are learnt on a finished network"),
     ("files.*", lambda j: j.format == "htk", "no HTK feature files are written"),
-    ("normalization.* model.* training.* adaptation.* neural.*",
+    ("normalization.* model.* training.* adaptation.* neural.* chip.*",
         lambda j: j.command != "extract" or j.format, "no model is trained"),
     ("augmentation.*", lambda j: (j.command == "train" and j.audio) or j.neural,
         "copies are made only when training on audio"),
@@ -183,8 +186,16 @@ _AUGMENTATION = [Condition("augmentation.", *row) for row in (
 _NEURAL = [Condition("neural.", *row) for row in (
     ("enabled", lambda j: not j.initial, "a hybrid is trained afresh, and not from --init", True),
     ("*", lambda j: j.neural, "neural.enabled is false"),
+    ("causal_share", lambda j: not j.config.chip.enabled, "a chip's network is wholly causal"),
     ("noisy_share", lambda j: j.config.augmentation.noises or j.config.augmentation.rooms,
         "augmentation has no noises and no rooms"),
+)]
+
+_CHIP = [Condition("chip.", *row) for row in (
+    ("enabled", lambda j: j.neural, "it takes a network, as the preset `tiny` has", True),
+    ("flash_kb", lambda j: j.neural and j.config.chip.enabled,
+        "only the network of the preset `tiny` is sized to fit", True),
+    ("*", lambda j: j.config.chip.enabled, "chip.enabled is false"),
 )]
 # fmt: on
 
@@ -197,4 +208,5 @@ CONDITIONS = [
     *_TRAINING,
     *_AUGMENTATION,
     *_NEURAL,
+    *_CHIP,
 ]

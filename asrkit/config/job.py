@@ -46,7 +46,9 @@ class Job:
 
     @property
     def finds_endpoints(self) -> bool:
-        return self.frontend.trim or self.segmenting
+        return (
+            self.frontend.trim or self.segmenting or (self.fixed_point and self.config.chip.enabled)
+        )
 
     @property
     def has_energy(self) -> bool:

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 import msgspec
 
 from asrkit.base import limits
+from asrkit.config.chip import Chip
 from asrkit.config.fields import Section, about
 from asrkit.config.frontend import Frontend
 from asrkit.config.keyword import Teaching
@@ -512,6 +513,7 @@ class Config(Section, frozen=True):
     files: Files = Files()
     neural: Neural = Neural()
     keyword: Teaching = Teaching()
+    chip: Chip = Chip()
 
     def __post_init__(self) -> None:
         gaussian_only = self.training.speaker_adaptive or self.training.mmi_iterations

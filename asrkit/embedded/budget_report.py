@@ -1,17 +1,27 @@
 """`budget`: a model against a chip."""
 
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
 import msgspec
+import numpy as np
 
 from asrkit.acoustic.model import AcousticModel
-from asrkit.base.errors import AsrkitError
+from asrkit.base.arrays import Ints
+from asrkit.base.errors import AsrkitError, Problem, warn
 from asrkit.base.files import read_bytes
-from asrkit.embedded import c_source
+from asrkit.corpus.utterance import Utterance
+from asrkit.embedded import cortex_m, footprint
 from asrkit.embedded.budget import Chip, WordModel, word_model
-from asrkit.embedded.quantize import quantize
-from asrkit.language import network
+from asrkit.embedded.gaussians import IntegerGaussians
+from asrkit.embedded.quantize import FixedModel
+from asrkit.embedded.samples import integer_blocks
+from asrkit.embedded.viterbi import WordSearch
+
+Record = dict[str, dict[str, Any]]
+
+_LONGEST_S = 3  # of the audio, since the emulator is slow
 
 
 class _Compared(msgspec.Struct):
@@ -19,11 +29,10 @@ class _Compared(msgspec.Struct):
     word_model: tuple[float, float, int]
 
 
-def budget(model: AcousticModel, chip: Chip, results: str | None) -> dict[str, dict[str, Any]]:
-    model.refuse_network("`budget`")
+def by_the_thesis(model: AcousticModel, chip: Chip, results: str | None) -> Record:
     word, words, step_s = word_model(model), len(model.lexicon.words), model.frontend.step_s
     by_memory, by_time = word.fit_in_memory(chip), word.fit_in_time(chip, step_s)
-    record: dict[str, dict[str, Any]] = {
+    record: Record = {
         "by_the_thesis": {
             "16-bit_words_a_model": round(word.memory_words),
             "16-bit_words_in_all": round(word.memory_words * words),
@@ -32,7 +41,6 @@ def budget(model: AcousticModel, chip: Chip, results: str | None) -> dict[str, d
             "models_by_time": by_time,
             "models_that_fit": min(by_memory, by_time),
         },
-        "as_exported": _as_exported(model),
     }
     if results:
         record["most_accurate_that_fits"] = _best_size(
@@ -55,24 +63,79 @@ def _best_size(cells: list[_Compared], words: int, chip: Chip, step_s: float) ->
     return {"states": best.states, "mixtures": best.gaussians / best.states, "accuracy": accuracy}
 
 
-def _as_exported(model: AcousticModel) -> dict[str, Any]:
-    try:
-        words = network.loop(model.lexicon.words, repeats=not model.isolated)
-        fixed = quantize(model, words, model.penalty)
-    except AsrkitError as error:
-        return {"none": error.problems[0].cause}
-    size, tables = fixed.frontend.fft_size, fixed.frontend.tables
+def of_export(fixed: FixedModel, mhz: float, audio: str | None) -> Record:
+    sizes = {
+        "table_bytes": footprint.table_bytes(fixed),
+        "state_bytes": footprint.state_bytes(fixed),
+    }
+    return {
+        "as_exported": sizes | _operations(fixed),
+        "on_a_cortex-m4": _on_chip(fixed, mhz, audio),
+    }
+
+
+def _operations(fixed: FixedModel) -> dict[str, int]:
+    scorer, search, _ = fixed
+    arcs = {"arcs_a_frame": len(search.tables.arc_source)} if isinstance(search, WordSearch) else {}
+    if not isinstance(scorer, IntegerGaussians):
+        return {"weights": sum(layer.weights.size for layer in scorer.layers)} | arcs
+    size = scorer.spectrum.fft_size
     butterflies = size // 2 * (size.bit_length() - 1)
     return {
-        "table_bytes": c_source.table_bytes(fixed),
-        "state_bytes": c_source.state_bytes(fixed),
-        "front-end_multiplications_a_frame": 3 * len(tables.window)
+        "front-end_multiplications_a_frame": 3 * scorer.spectrum.length
         + 4 * butterflies
         + 2 * size
-        + tables.cosines.size,
-        "gaussian_multiplications_a_frame": 2 * fixed.tables.means.size,
-        "arcs_a_frame": len(fixed.tables.arc_source),
+        + scorer.cepstra.tables.cosines.size,
+        "gaussian_multiplications_a_frame": 2 * scorer.tables.means.size,
+    } | arcs
+
+
+def _on_chip(fixed: FixedModel, mhz: float, audio: str | None) -> dict[str, Any]:
+    """Measured as far as the tools at hand allow."""
+    sizes = {"flash_bytes": footprint.flash_bytes(fixed), "ram_bytes": footprint.ram_bytes(fixed)}
+    if not (cortex_m.has_compiler() and cortex_m.has_emulator()):
+        cause = "the sizes are only worked out, and no instructions are counted"
+        remedy = f"Install {cortex_m.COMPILER}, and asrkit with its extra 'embedded'"
+        warn(Problem("budget", cause, remedy))
+        return sizes | {"method": "worked out"}
+    firmware, spectrum = cortex_m.Firmware(fixed), fixed.scorer.spectrum
+    rate = spectrum.config.sample_rate or 0
+    run = firmware.run(_made_up(rate) if audio is None else _start_of(audio, rate))
+    if not run.in_speech:
+        raise AsrkitError(
+            audio or "budget", "no frame was taken for speech", "Give --audio with some"
+        )
+    usual = np.mean(run.in_speech)
+    return {
+        "flash_bytes": firmware.flash_bytes,
+        "ram_bytes": firmware.static_bytes + run.stack_bytes,
+        "instructions_a_frame_in_speech": round(usual),
+        "instructions_a_frame_in_silence": round(np.mean(run.in_silence))
+        if run.in_silence
+        else None,
+        "instructions_in_the_longest_frame": max(run.in_speech),
+        "percent_of_the_clock_in_speech": float(100 * usual * rate / spectrum.step / (1e6 * mhz)),
+        "method": "built with -Os, and emulated",
     }
+
+
+def _made_up(rate: int) -> Ints:
+    """Faint noise, with a second of buzzing syllables in the middle."""
+    times = np.arange(_LONGEST_S * rate) / rate
+    syllables = np.sin(4 * np.pi * times) ** 2 * (abs(times - 1.5) < 0.5)
+    buzz = sum(np.sin(2 * np.pi * 140 * k * times) / k for k in range(1, 20))
+    return np.rint(3000 * syllables * buzz + np.random.default_rng(0).normal(0, 20, len(times)))
+
+
+def _start_of(path: str, rate: int) -> Ints:
+    samples, warnings = np.zeros(0, np.int64), list[Problem]()
+    for block in integer_blocks(Utterance(path, path), rate, warnings, Counter()):
+        samples = np.append(samples, block)
+        if len(samples) >= _LONGEST_S * rate:
+            break
+    for problem in warnings:
+        warn(problem)
+    return samples[: _LONGEST_S * rate]
 
 
 def _compared(path: Path) -> list[_Compared]:

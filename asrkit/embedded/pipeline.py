@@ -1,4 +1,4 @@
-"""The integer front end's features in floats, so that a model can be trained on them."""
+"""The integer front ends' features in floats, so that a model can be trained on them."""
 
 from collections import Counter
 from functools import lru_cache
@@ -8,29 +8,47 @@ import numpy as np
 from asrkit.base.arrays import Floats
 from asrkit.base.errors import AsrkitError, some
 from asrkit.config.frontend import Frontend
-from asrkit.embedded.frontend import IntegerFrontend, to_int16
-from asrkit.embedded.frontend_tables import FEATURE_BITS, obstacles
+from asrkit.embedded.arithmetic import FEATURE_BITS, LOG_BITS, to_int16
+from asrkit.embedded.feasibility import obstacles
 from asrkit.frontend.pipeline import Pieces, Pipeline, pipeline
 
 
-class IntegerPipeline(Pipeline):
+class _WithIntegerCepstra(Pipeline):
     def __init__(self, config: Frontend) -> None:
+        from asrkit.embedded.cepstra import IntegerCepstra  # other front ends do without numba
+
         super().__init__(config)
-        if found := list(obstacles(self.analyzers[0], config)):
-            raise AsrkitError(
-                "frontend.fixed_point", f"cannot run {some(found)}", "Start from the preset `dsp`"
-            )
-        self._integer = IntegerFrontend(self.analyzers[0], config)
+        self._cepstra = IntegerCepstra(self.analyzers[0], config)
 
     def _statics(self, samples: Floats) -> Pieces:
-        integers, energies = self._integer.statics(to_int16(samples, Counter()), Counter())
+        integers, spans = self._cepstra.utterances(to_int16(samples, Counter()), Counter())
         statics = (integers / 2**FEATURE_BITS).astype(np.float32)
-        return [(a, statics[a:b]) for a, b in self._integer.speech(energies) if b > a]
+        return [(a, statics[a:b]) for a, b in spans if b > a]
 
 
-_integer_pipeline = lru_cache(maxsize=16)(IntegerPipeline)
+class _WithIntegerBank(Pipeline):
+    """The other analyses stay in floats, since they only serve to train the network."""
+
+    def __init__(self, config: Frontend) -> None:
+        from asrkit.embedded.bank import IntegerBank
+
+        super().__init__(config)
+        self._bank = IntegerBank(config)
+
+    def _analysed(self, levelled: Floats, raw: Floats, count: int) -> list[Floats]:
+        logs = self._bank(self._bank.spectrum.frames(to_int16(raw, Counter())))
+        others = [one.statics(levelled, count, self.length) for one in self.analyzers[:-1]]
+        return [*others, (logs * (np.log(2) / 2**LOG_BITS)).astype(np.float32)]
+
+
+@lru_cache(maxsize=16)
+def _in_integers(config: Frontend) -> Pipeline:
+    if found := list(obstacles(pipeline(config))):
+        remedy = "Start from the preset `tiny` or `dsp`"
+        raise AsrkitError("frontend.fixed_point", f"cannot run {some(found)}", remedy)
+    return _WithIntegerBank(config) if config.also else _WithIntegerCepstra(config)
 
 
 def extractor(config: Frontend) -> Pipeline:
     """The pipeline that computes `config`'s features, in the arithmetic that it asks for."""
-    return _integer_pipeline(config) if config.fixed_point.features else pipeline(config)
+    return _in_integers(config) if config.fixed_point.features else pipeline(config)

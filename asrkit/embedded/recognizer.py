@@ -1,22 +1,25 @@
 """`recognize --fixed-point`."""
 
 from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
 
+from asrkit.base.arrays import Ints
 from asrkit.base.errors import AsrkitError, Problem
-from asrkit.corpus import audio
-from asrkit.corpus.stored import stored_features
 from asrkit.corpus.utterance import Utterance, where
-from asrkit.embedded import decoder
-from asrkit.embedded.frontend import Saturations, to_int16
-from asrkit.embedded.quantize import SCORE_BITS, FixedModel
-from asrkit.frontend.pipeline import Pipeline
-from asrkit.search.paths import word_spans
+from asrkit.embedded.arithmetic import SCORE_BITS, Saturations
+from asrkit.embedded.confidence import SURE
+from asrkit.embedded.quantize import FixedModel
+from asrkit.embedded.samples import integer_blocks
+from asrkit.embedded.viterbi import WordSearch
+from asrkit.language.slots import Slots
 from asrkit.search.results import Outcome, Result, Word
 
 
 class FixedPointDecoder:
-    def __init__(self, model: FixedModel, frontend: Pipeline) -> None:
-        self._model, self._frontend = model, frontend
+    def __init__(self, model: FixedModel, slots: Slots | None) -> None:
+        self._model, self._slots, self._config = model, slots, model.scorer.spectrum.config
+        self._rate = self._config.sample_rate or 0
 
     def __call__(self, utterances: list[Utterance]) -> list[Outcome]:
         outcomes = []
@@ -25,7 +28,7 @@ class FixedPointDecoder:
             saturations: Saturations = Counter()
             try:
                 result = self._recognize(utterance, warnings, saturations)
-                outcomes.append(Outcome(result, warnings, saturations=saturations))
+                outcomes.append(Outcome(result, warnings, saturations=+saturations))
             except AsrkitError as error:
                 outcomes.append(Outcome.of(utterance.id, error, warnings))
         return outcomes
@@ -33,41 +36,38 @@ class FixedPointDecoder:
     def _recognize(
         self, utterance: Utterance, warnings: list[Problem], saturations: Saturations
     ) -> Result:
-        if stored_features(utterance):
-            raise AsrkitError(
-                where(utterance),
-                "is features, and fixed point starts from samples",
-                "Give the audio",
-            )
-        rate, step_s = self._frontend.rate, self._frontend.step_s
-        # Twice the rate is halved in integers, as the C example does it.
-        doubled = audio.header(utterance)[0] == 2 * rate
-        signal = audio.read_samples(utterance, 2 * rate if doubled else rate, warnings)
-        samples = to_int16(signal, saturations)
-        if doubled:
-            samples = decoder.halved_rate(self._model, samples, saturations)
-        paths = [
-            (d.first_frame, d.path)
-            for d in decoder.decode(self._model, samples, saturations)
-            if d.path
-        ]
-        if not paths and not self._frontend.config.trim:
-            raise AsrkitError(
-                where(utterance), "too short: no path through the models fits it", "Record more"
-            )
-        if not paths:
-            cause = "the end-point detector found no speech long enough for a word"
-            remedy = "Start the recording with some background, or set frontend.trim=false"
-            warnings.append(Problem(where(utterance), cause, remedy))
-        words = tuple(
-            Word(
-                text,
-                round((first + start) * step_s, 6),
-                round((first + stop) * step_s, 6),
-                score / 2**SCORE_BITS,
-            )
-            for first, path in paths
-            for text, start, stop, score in word_spans(self._model.graph.words, path)
+        (scorer, search, confidences), samples = self._model, 0
+        assert isinstance(search, WordSearch)
+
+        def blocks() -> Iterator[Ints]:
+            nonlocal samples
+            for block in integer_blocks(utterance, self._rate, warnings, saturations):
+                samples += len(block)
+                yield block
+
+        decoded = list(search.decoded(scorer.scored(blocks(), saturations)))
+        scores = [one.score for one in decoded if one.score is not None]
+        if not scores:
+            warnings.append(self._without_path(utterance))
+        least = confidences.threshold / SURE if confidences else 0
+        words = [word for one in decoded for word in one.words if (word.confidence or 0) >= least]
+        return Result(
+            utterance.id,
+            tuple(map(self._in_seconds, words)),
+            sum(scores) / 2**SCORE_BITS,
+            duration=samples / self._rate,
+            slots=self._slots([word.text for word in words]) if self._slots else {},
         )
-        total = sum(path.score for _, path in paths) / 2**SCORE_BITS
-        return Result(utterance.id, words, total, duration=len(samples) / rate)
+
+    def _without_path(self, utterance: Utterance) -> Problem:
+        if not self._config.trim or self._config.endpoints.detector == "adaptive":
+            cause = "too short: no path through the models fits it"
+            raise AsrkitError(where(utterance), cause, "Record more")
+        cause = "the end-point detector found no speech long enough for a word"
+        remedy = "Start the recording with some background, or set frontend.trim=false"
+        return Problem(where(utterance), cause, remedy)
+
+    def _in_seconds(self, word: Word) -> Word:
+        step_s = self._model.scorer.spectrum.step / self._rate
+        start, end = (round(frame * step_s, 6) for frame in (word.start, word.end))
+        return replace(word, start=start, end=end, score=word.score / 2**SCORE_BITS)

@@ -14,7 +14,7 @@ FRAME_S = 0.01
 _SETTLING = 100  # frames that the adaptive detector takes in before it classifies the first
 _FLOOR_FRAMES = 200
 _SMOOTHING = 5
-_END_SHARE = 0.6  # of the threshold in dB; lower, so that a word's tail is kept
+END_SHARE = 0.6  # of the threshold in dB; lower, so that a word's tail is kept
 _HIGHEST_RATIO = 10 ** (22 / 10)  # to which the range raises the threshold
 _PEAK_DECAY = 10 ** (-1 / 10 * FRAME_S)  # 1 dB a second
 _QUIETEST = 1.0  # mean square on the 16-bit scale; below it there is only quantisation
@@ -48,7 +48,7 @@ class Detector:
         self._range = 10 ** ((config.range_db or 0) / 10)
         if self._adaptive:
             self._least_ratio = self._begin_ratio = 10 ** (config.threshold_db / 10)
-            self._end_ratio = self._begin_ratio**_END_SHARE
+            self._end_ratio = self._begin_ratio**END_SHARE
             self._end_frames = max(1, round(config.pause_s / FRAME_S))
             self._margin = round(config.margin_s / FRAME_S)
         else:
@@ -98,7 +98,7 @@ class Detector:
         self._peak = max(self._peak * _PEAK_DECAY, _middle(self._recent))
         ratio = self._peak / max(self._noise, _QUIETEST) / self._range
         self._begin_ratio = max(self._least_ratio, min(ratio, _HIGHEST_RATIO))
-        self._end_ratio = self._begin_ratio**_END_SHARE
+        self._end_ratio = self._begin_ratio**END_SHARE
 
     def finish(self) -> Iterator[Span]:
         yield from self._classify_waiting()

@@ -94,7 +94,6 @@ class Pipeline:
 
     def _statics(self, samples: Floats) -> Pieces:
         """Each span has its own frame grid, so that padding cannot change its features."""
-        assert not self.config.fixed_point.features, "those come from `embedded.pipeline`"
         spans = [(0, len(samples))]
         if self.config.skip_digital_silence and len(samples):
             spans = levels.sounding_spans(samples, self.rate)
@@ -108,9 +107,13 @@ class Pipeline:
         for start, stop in spans:
             piece, sound = sound[: stop - start], sound[stop - start :]
             count = framing.frame_count(len(piece), self.length, self.step)
-            parts = [analyzer.statics(piece, count, self.length) for analyzer in self.analyzers]
+            parts = self._analysed(piece, samples[start:stop], count)
             pieces.append((start // self.step, np.hstack(parts)))
         return self._trimmed(pieces, samples) if self.config.trim else pieces
+
+    def _analysed(self, levelled: Floats, raw: Floats, count: int) -> list[Floats]:
+        assert not self.config.fixed_point.features, "those come from `embedded.pipeline`"
+        return [analyzer.statics(levelled, count, self.length) for analyzer in self.analyzers]
 
     def _trimmed(self, pieces: Pieces, samples: Floats) -> Pieces:
         """Trimming follows the analyses, since subtraction needs the noise before the speech."""

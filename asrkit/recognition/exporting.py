@@ -1,20 +1,43 @@
 """`export`: a model and its search, as files for HVite or for firmware."""
 
 import os
+from collections.abc import Sequence
 
 from asrkit.acoustic.model import AcousticModel
-from asrkit.base.errors import AsrkitError, Problem, log, warn
+from asrkit.base.errors import AsrkitError, Problem, log, refuse_unused, warn
 from asrkit.base.files import write_text
 from asrkit.base.guard import check_outputs
+from asrkit.embedded import footprint
 from asrkit.embedded.c_source import c_files
+from asrkit.embedded.quantize import FixedModel
 from asrkit.formats.htk.exporting import htk_files
 from asrkit.recognition.language import with_lexicon
 from asrkit.recognition.options import SearchOptions, fixed_model
+from asrkit.recognition.spotting import Spotting
 
 
-def export_c(model: AcousticModel, search: SearchOptions, folder: str) -> None:
-    model.refuse_network("an export")
-    _write(c_files(fixed_model(model, search)), folder)
+def for_firmware(
+    model: AcousticModel,
+    search: SearchOptions,
+    keywords: Sequence[str] = (),
+    false_alarms: float | None = None,
+) -> FixedModel:
+    """The search for `keywords`, or with none for what `search` allows."""
+    if not model.is_for_chip and (keywords or model.keywords):
+        remedy = "Train it on the clips with `-c tiny --background TALK`"
+        raise AsrkitError("the model", "is not one that can spot keywords on a chip", remedy)
+    if keywords:
+        return Spotting.with_options(model, search, keywords, false_alarms).fixed
+    refuse_unused({"--false-alarms": false_alarms}, "has no effect without --keyword")
+    return fixed_model(model, search)
+
+
+def export_c(model: AcousticModel, fixed: FixedModel, folder: str) -> None:
+    _write(c_files(fixed), folder)
+    needed_kb, allowed_kb = footprint.flash_bytes(fixed) / 1024, model.config.chip.flash_kb
+    if model.is_for_chip and needed_kb > allowed_kb:
+        cause = f"this search takes about {needed_kb:.0f} KB of flash, and not {allowed_kb:g}"
+        warn(Problem(folder, cause, "Use a smaller grammar, or train with a lower chip.flash_kb"))
 
 
 def export_htk(model: AcousticModel, search: SearchOptions, folder: str) -> None:

@@ -194,7 +194,10 @@ def _with_ngram(
 
 
 def fixed_model(model: AcousticModel, options: SearchOptions) -> FixedModel:
-    model.refuse_network("fixed point")
-    model, network, *_ = options.language(model, for_firmware=True)
+    return fixed_search(model, options)[0]
+
+
+def fixed_search(model: AcousticModel, options: SearchOptions) -> tuple[FixedModel, Slots | None]:
+    model, network, _, slots = options.language(model, for_firmware=True)
     lm_scale, penalty = options.weights(model, options.is_isolated(model))
-    return quantize(model, network.scaled(lm_scale), penalty)
+    return quantize(model, network.scaled(lm_scale), penalty, options.beam, options.reject), slots

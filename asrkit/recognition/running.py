@@ -1,23 +1,14 @@
 """A stream's observations, frame by frame, with no wait for a pause."""
 
-from typing import Protocol
-
 import numpy as np
 
 from asrkit.acoustic.causal import CausalEmbedder, is_causal
 from asrkit.acoustic.model import AcousticModel
 from asrkit.base.arrays import Floats
 from asrkit.recognition.pieces import PieceObserver
+from asrkit.search.spotting.listening import RunningObserver
 
 _HISTORY_FRAMES = 300
-
-
-class RunningObserver(Protocol):
-    """Gives each frame once. Samples are on the 16-bit scale, and at the model's rate."""
-
-    def push(self, samples: Floats) -> Floats: ...
-
-    def finish(self) -> Floats: ...
 
 
 def running_observer(model: AcousticModel) -> RunningObserver:

@@ -1,8 +1,10 @@
 """`spot`: the keywords in recordings, and in a stream."""
 
 import math
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -11,16 +13,22 @@ from asrkit.acoustic.keyword import Keyword
 from asrkit.acoustic.model import AcousticModel
 from asrkit.acoustic.vocabulary import from_reserve, with_guesses
 from asrkit.base.arrays import Floats
-from asrkit.base.errors import AsrkitError, Problem, some, warn
+from asrkit.base.errors import AsrkitError, Problem, refuse_unused, some, warn
 from asrkit.corpus import audio
 from asrkit.corpus.sound import Resampler
 from asrkit.corpus.utterance import Utterance, split_words
+from asrkit.embedded.keywords import IntegerSpotter, KeywordSearch
+from asrkit.embedded.network import IntegerNetwork
+from asrkit.embedded.quantize import FixedModel, quantize_keywords
+from asrkit.embedded.samples import integer_blocks
 from asrkit.language.spelling import normalized, respeller
+from asrkit.recognition.language import with_lexicon
+from asrkit.recognition.options import SearchOptions
 from asrkit.recognition.running import running_observer
 from asrkit.search.results import Outcome, Result, Word
 from asrkit.search.spotting import false_alarms
 from asrkit.search.spotting.any_speech import competitor_from_words
-from asrkit.search.spotting.spotter import Spotter
+from asrkit.search.spotting.listening import Listener, RatioListener, heard_in
 from asrkit.search.spotting.typed import typed_keyword
 
 _FEWEST_PHONES = 5
@@ -47,13 +55,15 @@ class Spotting:
         if model.config.frontend.external:
             cause = "was trained on another tool's features, and spotting needs audio"
             raise AsrkitError("the model", cause, "Train it on the audio")
+        chosen = _threshold(threshold, alarms_an_hour)
+        if model.is_for_chip:
+            return cls(model, _keywords_on_chip(model, phrases), chosen)
         if not (phrases or model.keywords):
             remedy = "Give --keyword, or teach one with `asrkit train clips -c keyword`"
             raise AsrkitError("the model", "was taught no keyword", remedy)
         if model.phones is None:
             cause = "has whole words, which cannot stand for all other speech"
             raise AsrkitError("the model", cause, "Use `english`, or train with --lexicon")
-        chosen = _threshold(threshold, alarms_an_hour)
         if threshold is None and not is_causal(model):
             cause = "its false alarms are only guessed from those of `english`"
             warn(
@@ -63,6 +73,29 @@ class Spotting:
             )
         model = replace(model, competitor=model.competitor or competitor_from_words(model))
         return cls(model, _keywords(model, phrases) if phrases else model.keywords, chosen)
+
+    @classmethod
+    def with_options(
+        cls,
+        model: AcousticModel,
+        options: SearchOptions,
+        phrases: Sequence[str],
+        alarms_an_hour: float | None,
+    ) -> "Spotting":
+        """For a command that can also recognize, and so has options that keywords cannot use."""
+        unused = {
+            "--isolated or --connected": options.connected,
+            "--grammar": options.grammar,
+            "--lm": options.lm,
+            "--lm-scale": options.lm_scale,
+            "--penalty": options.penalty,
+            "--beam": options.beam,
+        }
+        refuse_unused(unused, "has no effect on keywords")
+        if options.lexicon is not None:
+            model = with_lexicon(model, options.lexicon, options.encoding)[0]
+        threshold = None if isinstance(options.reject, bool) else options.reject
+        return cls.of(model, phrases, threshold, alarms_an_hour)
 
     def __call__(self, utterances: list[Utterance]) -> list[Outcome]:
         outcomes = []
@@ -76,18 +109,33 @@ class Spotting:
                 outcomes.append(Outcome.of(utterance.id, error, warnings))
         return outcomes
 
+    @cached_property
+    def fixed(self) -> FixedModel:
+        return quantize_keywords(self.model, self.keywords, self.threshold)
+
+    def listener(self, is_eager: bool) -> Listener:
+        """A model for a chip spots in integers, as its export does."""
+        if self.model.is_for_chip:
+            network, search, _ = self.fixed
+            assert isinstance(network, IntegerNetwork) and isinstance(search, KeywordSearch)
+            return IntegerSpotter(network, search, self.threshold, is_eager)
+        observer = running_observer(self.model)
+        return RatioListener(self.model, observer, self.keywords, self.threshold, is_eager)
+
     def _spotted(self, utterance: Utterance, warnings: list[Problem]) -> Result:
-        observer, rate = running_observer(self.model), self.model.frontend.rate
-        spotter = Spotter(self.model, self.keywords, self.threshold, is_eager=False)
-        words, samples = [], 0
+        words, samples = heard_in(self.listener(is_eager=False), self._sound(utterance, warnings))
+        duration = round(samples / self.model.frontend.rate, 6)
+        return Result(utterance.id, tuple(words), duration=duration)
+
+    def _sound(self, utterance: Utterance, warnings: list[Problem]) -> Iterator[Floats]:
+        rate = self.model.frontend.rate
+        if self.model.is_for_chip:
+            blocks = integer_blocks(utterance, rate, warnings, Counter())
+            yield from (block.astype(np.float32) for block in blocks)
+            return
         for block in audio.sample_blocks(utterance, rate, warnings):
-            samples += len(block)
             parts = 1 if is_causal(self.model) else max(1, len(block) // (_WINDOW_S * rate))
-            for part in np.array_split(block, parts):
-                words += spotter.advance(observer.push(part))
-        words += spotter.advance(observer.finish()) + spotter.finish()
-        words.sort(key=lambda word: word.start)
-        return Result(utterance.id, tuple(words), duration=round(samples / rate, 6))
+            yield from np.array_split(block, parts)
 
 
 class LiveSpotter:
@@ -101,10 +149,8 @@ class LiveSpotter:
         self._begin()
 
     def _begin(self) -> None:
-        model, keywords = self._spotting.model, self._spotting.keywords
-        self._resampler = Resampler(self._rate, model.frontend.rate)
-        self._observer = running_observer(model)
-        self._spotter = Spotter(model, keywords, self._spotting.threshold, is_eager=True)
+        self._resampler = Resampler(self._rate, self._spotting.model.frontend.rate)
+        self._listener = self._spotting.listener(is_eager=True)
         self._waiting = np.zeros(0, np.float32)
 
     def push(self, samples: Floats) -> list[Result]:
@@ -117,14 +163,13 @@ class LiveSpotter:
 
     def _taken(self, is_last: bool) -> list[Word]:
         samples, self._waiting = self._resampler(self._waiting, is_last), self._waiting[:0]
-        return self._spotter.advance(self._observer.push(samples))
+        return self._listener.push(samples)
 
     def partial(self) -> None:
         return None
 
     def finish(self) -> list[Result]:
-        words = self._taken(is_last=True) + self._spotter.advance(self._observer.finish())
-        words += self._spotter.finish()
+        words = self._taken(is_last=True) + self._listener.finish()
         self._begin()
         return _results(words)
 
@@ -158,6 +203,22 @@ def _keywords(model: AcousticModel, phrases: Sequence[str]) -> list[Keyword]:
     spellings = [word for key in tidy if key not in taught for word in tidy[key].split()]
     model = with_guesses(from_reserve(model, spellings), spellings)[0]
     return [taught.get(key) or _typed(model, phrase) for key, phrase in tidy.items()]
+
+
+def _keywords_on_chip(model: AcousticModel, phrases: Sequence[str]) -> list[Keyword]:
+    taught = {normalized(keyword.phrase): keyword for keyword in model.keywords}
+    if not taught:
+        cause = "was trained on sentences, and a model for a chip spots only whole transcripts"
+        raise AsrkitError("the model", cause, "Train it on clips of the phrases")
+    if unknown := [repr(phrase) for phrase in phrases if normalized(phrase) not in taught]:
+        remedy = (
+            f"Train it on clips of that, or give {some(repr(k.phrase) for k in model.keywords)}"
+        )
+        raise AsrkitError("--keyword", f"the model was not taught {some(unknown)}", remedy)
+    if "background_minutes" not in model.history:
+        cause = "has heard no other talk, so it will raise false alarms or miss many phrases"
+        warn(Problem("the model", cause, "Train it with --background and some hours of talk"))
+    return [taught[key] for key in dict.fromkeys(map(normalized, phrases)) or taught]
 
 
 def _typed(model: AcousticModel, phrase: str) -> Keyword:

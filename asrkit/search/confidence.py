@@ -11,9 +11,10 @@ from asrkit.acoustic.model import AcousticModel
 from asrkit.acoustic.observations import Rows
 from asrkit.base.arrays import Floats, Ints
 from asrkit.language import network
+from asrkit.search.aligner import unit_spans
 from asrkit.search.decoder import Decoder, Weights
 from asrkit.search.decoding_graph import DecodingGraph
-from asrkit.search.feeding import frame_scores
+from asrkit.search.feeding import feed, frame_scores
 from asrkit.search.lattice import Lattice
 from asrkit.search.paths import WordSpan
 from asrkit.search.unit_graph import IMPOSSIBLE
@@ -27,7 +28,7 @@ _SUREST = 1e-4
 class LatticePosteriors:
     """A word's posterior in the lattice, as log odds, and its log length."""
 
-    needs_lattice = True
+    kind, needs_lattice = "posteriors", True
 
     def evidence(
         self,
@@ -44,6 +45,8 @@ class LatticePosteriors:
 
 class Margins:
     """Sets a word beside three rivals: any states at all, silence, and the next best word."""
+
+    kind = "margins"
 
     def __init__(self, model: AcousticModel) -> None:
         self._model = model
@@ -121,11 +124,45 @@ def _own_densities(model: AcousticModel, word: str | None) -> list[int]:
     return [density for unit in units for density in model.topology.densities(unit)]
 
 
-Evidence = Margins | LatticePosteriors
+class Shortfall:
+    """How far a chip's network scores a word's states below each frame's best, on average."""
+
+    kind, needs_lattice = "shortfall", False
+
+    def __init__(self) -> None:
+        self._graphs: dict[str, DecodingGraph] = {}
+
+    def evidence(
+        self,
+        model: AcousticModel,
+        observations: Rows,
+        spans: Sequence[WordSpan],
+        lattice: Lattice | None,
+    ) -> Floats:
+        means = [
+            self._mean(model, span.word, observations[span.start : span.stop]) for span in spans
+        ]
+        return np.reshape(means, (-1, 1))
+
+    def _mean(self, model: AcousticModel, word: str, values: Floats) -> float:
+        if word not in self._graphs:
+            alone = network.transcript([word], ends=network.Gap.NOTHING)
+            self._graphs[word] = DecodingGraph.of(alone, model)
+        graph = self._graphs[word]
+        decoder = feed(Decoder(graph, Weights(), record_units=True), model.emissions, values)
+        units = unit_spans(graph, model, decoder.best_paths()[0], values)
+        densities = np.concatenate([unit.densities for unit in units])
+        shortfalls = model.hybrid.shortfalls(values[:, -model.hybrid.network.dimension :])
+        return float(shortfalls[np.arange(len(values)), densities].mean())
+
+
+Evidence = Margins | LatticePosteriors | Shortfall
 
 
 def evidence_for(model: AcousticModel) -> Evidence | None:
     """The kind that the model's confidences were fitted to, if it has any."""
     if model.calibration is None:
         return None
+    if model.calibration.evidence == Shortfall.kind:
+        return Shortfall()
     return LatticePosteriors() if model.calibration.evidence == "posteriors" else Margins(model)

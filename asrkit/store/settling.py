@@ -14,7 +14,7 @@ from asrkit.config.schema import Config
 from asrkit.corpus import audio
 from asrkit.corpus.stored import stored_features
 from asrkit.corpus.utterance import Utterance
-from asrkit.embedded.frontend_tables import obstacles
+from asrkit.embedded.feasibility import obstacles
 from asrkit.embedded.pipeline import extractor
 from asrkit.formats.feature_files import ForeignFeatures
 from asrkit.store.feature_index import OwnFeatures
@@ -57,7 +57,7 @@ def job_on(utterances: Sequence[Utterance], command: Any, config: Config, **fact
         "audio": any(map(has_audio, utterances)),
         "speakers": any(utterance.speaker is not None for utterance in utterances),
         "connected": max(lengths, default=0) != 1,
-        "fixed_point": not any(obstacles(frontend.analyzers[0], frontend.config)),
+        "fixed_point": not any(obstacles(frontend)),
     }
     return Job(command, config, **found | facts)
 

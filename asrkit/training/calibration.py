@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from asrkit.acoustic.calibration import MEASURES, Calibration
+from asrkit.acoustic.calibration import MEASURES, SHORTFALL_CALIBRATION, Calibration
 from asrkit.acoustic.observations import Observations, observe
 from asrkit.base.arrays import Floats
 from asrkit.base.errors import AsrkitError
@@ -13,7 +13,7 @@ from asrkit.base.progress import track
 from asrkit.corpus import noises
 from asrkit.embedded.pipeline import extractor
 from asrkit.scoring.alignment import RULES, align
-from asrkit.search.confidence import LatticePosteriors, Margins
+from asrkit.search.confidence import Margins, Shortfall
 from asrkit.search.paths import word_spans
 from asrkit.search.recognizer import Recognizer
 from asrkit.training.shards import Shard, TrainingSet
@@ -37,6 +37,17 @@ def calibrate(recognizer: Recognizer, data: TrainingSet) -> Calibration | None:
     right = speech[speech[:, -1] == 1, :-1]
     if len(right) < _FEWEST_RIGHT:
         return None
+    assert recognizer.evidence is not None
+    if isinstance(recognizer.evidence, Shortfall):
+        weights = SHORTFALL_CALIBRATION.weights
+    else:
+        weights = _fitted(recognizer, speech, impostors)
+    loss = recognizer.model.config.training.reject_loss
+    threshold = np.quantile(Calibration(weights, 0)(right), loss)
+    return Calibration(weights, float(threshold), recognizer.evidence.kind)
+
+
+def _fitted(recognizer: Recognizer, speech: Floats, impostors: Floats) -> Floats:
     groups = [speech]
     if isinstance(recognizer.evidence, Margins):
         groups += [impostors[impostors[:, -1] == 0], _noise_trials(recognizer)]
@@ -45,19 +56,12 @@ def calibrate(recognizer: Recognizer, data: TrainingSet) -> Calibration | None:
         np.full(len(group), share * len(speech) / max(len(group), 1)) for group, share in shares
     ]
     rows = np.concatenate(groups)
-    weights = logistic_regression(rows[:, :-1], rows[:, -1], np.concatenate(importance))
-    threshold = np.quantile(
-        Calibration(weights, 0)(right), recognizer.model.config.training.reject_loss
-    )
-    return Calibration(weights, float(threshold), _kind(recognizer))
-
-
-def _kind(recognizer: Recognizer) -> str:
-    return "posteriors" if isinstance(recognizer.evidence, LatticePosteriors) else "margins"
+    return logistic_regression(rows[:, :-1], rows[:, -1], np.concatenate(importance))
 
 
 def _no_trials(recognizer: Recognizer) -> Floats:
-    return np.zeros((0, MEASURES[_kind(recognizer)] + 1))
+    assert recognizer.evidence is not None
+    return np.zeros((0, MEASURES[recognizer.evidence.kind] + 1))
 
 
 def _trial(

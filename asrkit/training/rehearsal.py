@@ -11,7 +11,7 @@ from asrkit.acoustic.vocabulary import without_spoken_noise
 from asrkit.base.errors import log
 from asrkit.language import kneser_ney, network
 from asrkit.language.ngram_network import LanguageModel
-from asrkit.search.confidence import LatticePosteriors, Margins
+from asrkit.search.confidence import LatticePosteriors, Margins, Shortfall
 from asrkit.search.decoder import Weights
 from asrkit.search.recognizer import Recognizer
 from asrkit.training import penalty
@@ -69,8 +69,9 @@ def tuned(
     best = penalty.best_place(rates)
     chosen, wer = float(penalties[best]), float(rates[best])
     log.info("Held-out speech: %.1f%% WER%s", wer, f" at word penalty {chosen:g}" * is_free)
+    evidence = Shortfall() if stand_in.is_for_chip else Margins(stand_in)
     recognizer = replace(
-        penalty.free_recognizer(replace(stand_in, penalty=chosen)), evidence=Margins(stand_in)
+        penalty.free_recognizer(replace(stand_in, penalty=chosen)), evidence=evidence
     )
     return chosen, calibrate(recognizer, unlabelled), wer
 

@@ -1,20 +1,18 @@
 import re
 import subprocess
-from collections import Counter
 
 import numpy as np
 import pytest
-import soundfile
-from support import GLIDES, RATE, accuracy, rows_of, run, run_json, spoken
+from firmware import assert_emulator_agrees, assert_host_agrees, build, hard_files, trn_lines
+from support import GLIDES, RATE, ROOT, accuracy, rows_of, run, run_json, spoken
 
 import asrkit
 from asrkit.api.model import parts_of
-from asrkit.embedded import c_source, decoder
+from asrkit.embedded import c_source, cortex_m
 from asrkit.embedded.budget import Chip, WordModel
 from asrkit.recognition.options import SearchOptions, fixed_model
 
-CHECKED = "CFLAGS=-std=c99 -pedantic -O1 -Wall -Wextra -Werror"
-CHECKED += " -fsanitize=address,undefined -fno-sanitize-recover=all"
+V1 = ROOT / "tests/data/v1"
 ODD = dict(zip(GLIDES, ['"\\', "??/", "*/%s", "é1", "up"], strict=True))
 
 
@@ -30,48 +28,15 @@ def dsp(strings, tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def files(new_strings, tmp_path_factory):
-    folder, rng = tmp_path_factory.mktemp("hard"), np.random.default_rng(0)
-    long = np.concatenate([spoken(rng.choice(list(GLIDES), 3), rng, pause=0.3) for _ in range(12)])
-    square = np.where(np.arange(RATE) // 20 % 2, 32767, -32768).astype(np.int16)
-    signals = {
-        "silence": np.zeros(RATE),
-        "square": square,
-        "fastest": square[::20],
-        "long": long,
-        "quiet": long[:9000] / 100,
-        "tiny": long[:300],
-    }
-    signals["burst"] = np.concatenate([square[:1000], np.zeros(2000, np.int16), square])
-    for name, samples in signals.items():
-        soundfile.write(folder / f"{name}.wav", samples, RATE)
-    soundfile.write(folder / "double.wav", long[:9001].repeat(2)[1:], 2 * RATE)
-    return [
-        *map(str, sorted(folder.iterdir())),
-        *(row["audio"] for row in rows_of(new_strings)[:4]),
+    return hard_files(tmp_path_factory.mktemp("hard")) + [
+        r["audio"] for r in rows_of(new_strings)[:4]
     ]
 
 
-def verbose_lines(model, files, settings=None, **search):
-    """What the C example prints with -v, from the Python side."""
+def assert_agreement(program, model, files, settings=None, **search):
     fixed = fixed_model(parts_of(model, settings), SearchOptions(**search))
     results = asrkit.recognize(model, files, fixed_point=True, settings=settings, **search)
-    for file, result in zip(files, results, strict=True):
-        samples, rate = soundfile.read(file, dtype="int16")
-        samples = (
-            samples.astype(np.int64)
-            if rate == RATE
-            else decoder.halved_rate(fixed, samples.astype(np.int64), Counter())
-        )
-        for found in decoder.decode(fixed, samples, Counter()):
-            yield from (" ".join(map(str, ["features", *row])) for row in found.features.tolist())
-            yield from [f"score {found.path.score}"] if found.path else []
-        yield f"{result.text} ({result.id})".lstrip()
-
-
-def build(model, folder, tool, *flags):
-    run("export", model, "--format", "c", "-o", folder, *flags)
-    subprocess.run([tool("make"), "-s", "-j2", CHECKED], cwd=folder, check=True)
-    return folder / "recognize"
+    assert assert_host_agrees(program, fixed, files) == trn_lines(results)
 
 
 @pytest.mark.parametrize(
@@ -101,6 +66,7 @@ def build(model, folder, tool, *flags):
             },
             {},
         ),
+        ({"trim": True, "endpoints.detector": "adaptive"}, {"beam": 100}),
     ],
 )
 def test_c_and_python_agree_bit_for_bit(settings, search, dsp, files, tmp_path, tool):
@@ -109,11 +75,8 @@ def test_c_and_python_agree_bit_for_bit(settings, search, dsp, files, tmp_path, 
         part for key, value in settings.items() for part in ("--set", f"{key}={str(value).lower()}")
     ]
     flags += ["--isolated"] * ("connected" in search) + ["--penalty", 200] * ("penalty" in search)
-    done = subprocess.run(
-        [build(dsp, tmp_path, tool, *flags), "-v", *files], capture_output=True, text=True
-    )
-    assert all("too short" in line for line in done.stderr.splitlines())
-    assert done.stdout.splitlines() == list(verbose_lines(dsp, files, settings, **search))
+    flags += ["--beam", 100] * ("beam" in search)
+    assert_agreement(build(dsp, tmp_path, tool, *flags), dsp, files, settings, **search)
 
 
 def test_they_agree_with_accelerations_and_another_fft_size(words, files, tmp_path, tool):
@@ -125,10 +88,20 @@ def test_they_agree_with_accelerations_and_another_fft_size(words, files, tmp_pa
         "training.rehearse": False,
     }
     asrkit.train(words, tmp_path / "m", config="dsp", settings=settings)
-    done = subprocess.run(
-        [build(tmp_path / "m", tmp_path, tool), "-v", *files], capture_output=True, text=True
-    )
-    assert done.stdout.splitlines() == list(verbose_lines(tmp_path / "m", files))
+    assert_agreement(build(tmp_path / "m", tmp_path, tool), tmp_path / "m", files)
+
+
+@pytest.mark.parametrize("magnitude", ["table", "root"])
+def test_the_cortex_m4s_dual_instructions_give_the_same_bits(magnitude, dsp, files, tool):
+    tool(cortex_m.COMPILER)
+    settings = {"frontend.fixed_point.magnitude": magnitude}
+    fixed = fixed_model(parts_of(dsp, settings), SearchOptions())
+    assert_emulator_agrees(cortex_m.Firmware(fixed), fixed, [f for f in files if "long" not in f])
+
+
+def test_a_released_model_gives_the_released_bits():
+    (result,) = asrkit.recognize(V1 / "dsp.model", V1 / "speech.csv", fixed_point=True)
+    assert 32 * result.score == -693762
 
 
 @pytest.mark.parametrize("corpus", ["fsdd", "an4"])
@@ -139,13 +112,7 @@ def test_real_speech_agrees_and_costs_little(corpus, shared, tmp_path, tool):
     run("corrupt", folder / "test.tsv", "-o", tmp_path / "wav")
     files = [row["audio"] for row in rows_of(tmp_path / "wav/manifest.tsv")]
     files = files[:: 8 if corpus == "an4" else 1]  # its search is slow under the sanitizers
-    done = subprocess.run(
-        [build(model, tmp_path / "c", tool), "-v", *files],
-        capture_output=True,
-        text=True,
-        check=True,
-    )
-    assert done.stdout.splitlines() == list(verbose_lines(model, files))
+    assert_agreement(build(model, tmp_path / "c", tool), model, files)
     cost = accuracy(model, folder / "test.tsv") - accuracy(
         model, folder / "test.tsv", fixed_point=True
     )

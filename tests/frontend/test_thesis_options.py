@@ -9,7 +9,8 @@ import asrkit
 from asrkit.api.model import parts_of
 from asrkit.config import loading
 from asrkit.config.frontend import Endpoints, Frontend
-from asrkit.embedded.frontend import IntegerFrontend
+from asrkit.embedded.cepstra import IntegerCepstra
+from asrkit.embedded.endpoints import detector_for
 from asrkit.formats.config_files import as_config
 from asrkit.frontend.endpoints import Detector
 from asrkit.frontend.pipeline import pipeline
@@ -21,7 +22,7 @@ def dsp(keys):
 
 
 def in_integers(config):
-    return IntegerFrontend(pipeline(config).analyzers[0], config)
+    return IntegerCepstra(pipeline(config).analyzers[0], config)
 
 
 @pytest.mark.parametrize(
@@ -64,7 +65,8 @@ def test_a_pause_ends_no_utterance_before_its_minimum_length(shortest, expected)
     detector = Detector(Endpoints(detector="thesis", shortest_frames=shortest))
     assert [*detector.push(energies), *detector.finish()] == expected
     integer = in_integers(dsp({"trim": True, "endpoints.shortest_frames": shortest}))
-    assert integer.speech(np.rint(512 * np.log2(energies)).astype(int)) == expected
+    detector, logs = detector_for(integer.spectrum), np.rint(512 * np.log2(energies)).astype(int)
+    assert detector.push(logs) + detector.finish() == expected
 
 
 def test_trimming_keeps_the_same_utterances_in_floats_and_in_integers():

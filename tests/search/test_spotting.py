@@ -47,8 +47,8 @@ def test_the_competitor_gives_each_frames_probability_after_those_before():
 def test_the_search_finds_the_best_path_that_ends_at_each_frame():
     scores = np.random.default_rng(1).normal(0, 2, (8, 5))
     is_first, is_pause = np.isin(range(5), [0, 3]), np.isin(range(5), [1])
-    search = candidates.KeywordSearch(Keyword.of("x", np.eye(5), is_first, is_pause, 0), 5)
-    found = search.ends(np.exp(scores).astype(np.float32), np.zeros(8))
+    search = candidates.KeywordSearch(Keyword.of("x", np.eye(5), is_first, is_pause, 0))
+    found = search.ends(scores, np.zeros(8))
     gains = np.where(is_pause, scores.clip(max=0), scores + 0.4)
 
     def paths(stop):

@@ -1,6 +1,6 @@
 /* An example: prints a NIST trn line for each WAV file, as `asrkit recognize --fixed-point` does.
  *
- *     recognize [-v] FILE...      -v also prints each frame's features and each score
+ *     recognize [-v] FILE...      -v also prints each frame's features, and the scores and confidences
  *
  * It takes 16-bit mono PCM at the model's sample rate, or at twice that rate. */
 #include <stdio.h>
@@ -17,6 +17,9 @@ static const char *trouble;
 static void on_word(void *context, unsigned word, uint32_t end_frame)
 {
     (void)context, (void)end_frame;
+#if ASR_NETWORK
+    if (verbose) printf("word %u %lu %lu\n", word, (unsigned long)end_frame, (unsigned long)asr_confidence(&state));
+#endif
     if (used + strlen(asr_words[word]) + 2 > sizeof line) { /* an endless line goes out in parts */
         fwrite(line, 1, used, stdout);
         used = 0;

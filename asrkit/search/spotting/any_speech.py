@@ -52,6 +52,11 @@ class AnySpeech:
         return np.maximum(scores, -40, out=scores)
 
 
+def state_scores(ratios: Floats, weights: Floats) -> Floats:
+    """(frames, states), for a keyword's `matrix` of weights."""
+    return np.log(ratios @ weights + np.float32(1e-20))
+
+
 @kernel
 def _divide(
     roots: Floats, forward: Floats, priors: Floats, first: Ints, source: Ints, probability: Floats

@@ -8,12 +8,23 @@ from asrkit.acoustic.keyword import Keyword
 from asrkit.base.arrays import Flags, Floats
 from asrkit.base.kernels import kernel
 
-_FRAME_BONUS = 0.4  # chance matches are hurried, so a longer path deserves a little more
-_LONGEST_STAY, _LONGEST_PAUSE = 7, 40  # frames in a state, after which each one costs
-_OVERSTAY_COST = 0.3
-_PATIENCE = 6  # frames without a better end, after which a path is a candidate
+LONGEST_STAY, LONGEST_PAUSE = 7, 40  # frames in a state, after which each one costs
+PATIENCE = 6  # frames without a better end, after which a path is a candidate
+
 _TOKEN = np.dtype([("score", np.float64), ("start", np.int64), ("stay", np.int64)])
 _NO_PATH = -1e30
+
+
+class Gains(NamedTuple):
+    """What a frame adds to a path, beside its score."""
+
+    bonus: float  # chance matches are hurried, so a longer path deserves a little more
+    overstay_cost: float
+    worst_score: float
+
+
+RATIO_GAINS = Gains(0.4, 0.3, -np.inf)  # for scores against any speech
+SHORTFALL_GAINS = Gains(1.0, 0.3, -3.0)  # for scores against the frame's best
 
 
 class Candidate(NamedTuple):
@@ -27,31 +38,32 @@ class Candidate(NamedTuple):
 
 
 class KeywordSearch:
-    """Takes the frames of one stream, in order."""
+    """Takes the scores of one stream, as (frames, states) and in order."""
 
-    def __init__(self, keyword: Keyword, densities: int) -> None:
-        self._keyword, self._weights = keyword, keyword.matrix(densities)
+    def __init__(self, keyword: Keyword, gains: Gains = RATIO_GAINS) -> None:
+        self._keyword, self._gains = keyword, Gains(*map(float, gains))
         self._tokens = np.zeros(keyword.states, _TOKEN)
         self._tokens["score"] = _NO_PATH
         self._frames, self._last_score = 0, _NO_PATH
         self._rising: Candidate | None = None
 
-    def advance(self, ratios: Floats) -> list[Candidate]:
+    def advance(self, scores: Floats) -> list[Candidate]:
         """The peaks of the score that these frames have made sure. They may overlap."""
         found = []
-        for score, start, _ in self.ends(ratios, np.zeros(len(ratios))).tolist():
+        for score, start, _ in self.ends(scores, np.zeros(len(scores))).tolist():
             self._frames += 1
             if score > (self._rising.score if self._rising else self._last_score):
                 self._rising = Candidate(start, self._frames, score)
-            elif self._rising and self._frames - self._rising.stop >= _PATIENCE:
+            elif self._rising and self._frames - self._rising.stop >= PATIENCE:
                 found += self.finish()
             self._last_score = score
         return found
 
-    def ends(self, ratios: Floats, entering: Floats) -> np.ndarray:
+    def ends(self, scores: Floats, entering: Floats) -> np.ndarray:
         """The best token that ends at each frame. One that starts there has `entering`'s score."""
-        scores, own = np.log(ratios @ self._weights + np.float32(1e-20)), self._keyword
-        return _ends(scores, entering, self._tokens, own.is_first, own.is_pause, self._frames)
+        scores, own = np.ascontiguousarray(scores, np.float32), self._keyword
+        kinds = own.is_first, own.is_pause
+        return _ends(scores, entering, self._tokens, *kinds, self._gains, self._frames)
 
     def finish(self) -> list[Candidate]:
         peak, self._rising = self._rising, None
@@ -65,6 +77,7 @@ def _ends(
     tokens: np.ndarray,
     is_first: Flags,
     is_pause: Flags,
+    gains: Gains,
     first_frame: int,
 ) -> np.ndarray:
     frames, states = scores.shape
@@ -81,7 +94,7 @@ def _ends(
             if arriving > token.score:
                 token.score, token.start, token.stay = arriving, start, 0
             token.stay += 1
-            token.score += _gain(scores[frame, state], token.stay, is_pause[state])
+            token.score += _gain(scores[frame, state], token.stay, is_pause[state], gains)
             is_last = state == states - 1 or is_first[state + 1]
             if is_last and token.score > ends[frame].score:
                 ends[frame] = token
@@ -89,8 +102,9 @@ def _ends(
 
 
 @kernel
-def _gain(score: float, stay: int, is_pause: bool) -> float:
+def _gain(score: float, stay: int, is_pause: bool, gains: Gains) -> float:
     """Neither a pause nor a drawn-out sound can make up for the rest of the phrase."""
-    if stay > (_LONGEST_PAUSE if is_pause else _LONGEST_STAY):
-        return min(score, 0) - _OVERSTAY_COST
-    return min(score, 0) if is_pause else score + _FRAME_BONUS
+    score = max(score, gains.worst_score)
+    if stay > (LONGEST_PAUSE if is_pause else LONGEST_STAY):
+        return min(score, 0) - gains.overstay_cost
+    return min(score, 0) if is_pause else score + gains.bonus

@@ -14,6 +14,7 @@ USUAL_RATE = 0.25  # an hour; low, since a phrase may raise several times its es
 _HOURLY_SCORE, _HOURLY_SCORE_A_STATE = 57.5, 0.95
 _E_FOLD = 8.0  # of score, which divides the false alarms by e
 _FLATTENING = 4  # keeps confidences away from 0 and 1, so that they can be ranked
+SCORE_A_LOG_ODDS = _FLATTENING * _E_FOLD
 _TAIL = 10  # of the best candidates in the background
 
 
@@ -33,7 +34,7 @@ def measured_hourly_score(scores: Sequence[float], hours: float) -> float | None
 
 def confidence(score: float, hourly_score: float) -> float:
     """0.5 where one false alarm an hour is expected."""
-    return (1 + math.tanh((score - hourly_score) / (2 * _FLATTENING * _E_FOLD))) / 2
+    return (1 + math.tanh((score - hourly_score) / (2 * SCORE_A_LOG_ODDS))) / 2
 
 
 def threshold_for(false_alarms: float) -> float:

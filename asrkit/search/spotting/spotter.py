@@ -1,60 +1,69 @@
-"""From a stream's observations to its keywords, with times and confidences."""
+"""From the scores of keywords' states to the keywords, with times and confidences."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 from asrkit.acoustic.keyword import Keyword
-from asrkit.acoustic.model import AcousticModel
 from asrkit.base.arrays import Floats
-from asrkit.search.feeding import blocks
 from asrkit.search.results import Word
-from asrkit.search.spotting.any_speech import AnySpeech
-from asrkit.search.spotting.candidates import Candidate, KeywordSearch
-from asrkit.search.spotting.false_alarms import confidence
+from asrkit.search.spotting import false_alarms
+from asrkit.search.spotting.candidates import RATIO_GAINS, Candidate, Gains, KeywordSearch
+
+
+class Detection(NamedTuple):
+    phrase: str
+    candidate: Candidate
+    confidence: float
+
+    def word(self, step_s: float, first_frame: int = 0, score_unit: float = 1) -> Word:
+        start, end = (round((first_frame + frame) * step_s, 6) for frame in self.candidate[:2])
+        return Word(self.phrase, start, end, self.candidate.score * score_unit, self.confidence)
+
+
+def _confidence(keyword: Keyword, score: float) -> float:
+    return false_alarms.confidence(score, keyword.hourly_score)
 
 
 class Spotter:
     """Of overlapping candidates it gives the best; or if it `is_eager`, the first that passes."""
 
     def __init__(
-        self, model: AcousticModel, keywords: Sequence[Keyword], threshold: float, is_eager: bool
+        self,
+        keywords: Sequence[Keyword],
+        threshold: float,
+        is_eager: bool,
+        gains: Gains = RATIO_GAINS,
+        confidence: Callable[[Keyword, float], float] = _confidence,
     ) -> None:
-        self._any_speech, self._step_s = AnySpeech(model), model.frontend.step_s
-        self._searches = {
-            keyword: KeywordSearch(keyword, model.emissions.count) for keyword in keywords
-        }
-        self._threshold, self._is_eager = threshold, is_eager
-        self._latest: dict[Keyword, Candidate] = {}
+        self._searches = {keyword: KeywordSearch(keyword, gains) for keyword in keywords}
+        self._threshold, self._is_eager, self._confidence = threshold, is_eager, confidence
+        self._latest: dict[Keyword, Detection] = {}
 
-    def advance(self, observations: Floats) -> list[Word]:
-        words = []
-        for block in blocks(observations):
-            ratios = self._any_speech.ratios(block)
-            for keyword, search in self._searches.items():
-                words += self._chosen(keyword, search.advance(ratios))
-        return words
+    def advance(self, scores: Sequence[Floats]) -> list[Detection]:
+        """Takes (frames, states) for each keyword."""
+        found = []
+        for (keyword, search), own in zip(self._searches.items(), scores, strict=True):
+            found += self._chosen(keyword, search.advance(own))
+        return found
 
-    def finish(self) -> list[Word]:
-        words = []
+    def finish(self) -> list[Detection]:
+        found = []
         for keyword, search in self._searches.items():
-            words += self._chosen(keyword, search.finish())
+            found += self._chosen(keyword, search.finish())
             if keyword in self._latest and not self._is_eager:
-                words.append(self._word(keyword, self._latest[keyword]))
-        return words
+                found.append(self._latest[keyword])
+        return found
 
-    def _chosen(self, keyword: Keyword, candidates: list[Candidate]) -> list[Word]:
+    def _chosen(self, keyword: Keyword, candidates: list[Candidate]) -> list[Detection]:
         chosen = []
         for candidate in candidates:
-            if confidence(candidate.score, keyword.hourly_score) < self._threshold:
+            new = Detection(keyword.phrase, candidate, self._confidence(keyword, candidate.score))
+            if new.confidence < self._threshold:
                 continue
             latest = self._latest.get(keyword)
-            if latest is None or not candidate.overlaps(latest):
-                chosen.append(candidate if self._is_eager else latest)
-                self._latest[keyword] = candidate
-            elif candidate.score > latest.score:
-                self._latest[keyword] = candidate
-        return [self._word(keyword, candidate) for candidate in chosen if candidate]
-
-    def _word(self, keyword: Keyword, candidate: Candidate) -> Word:
-        start, end = (round(frame * self._step_s, 6) for frame in candidate[:2])
-        chance = confidence(candidate.score, keyword.hourly_score)
-        return Word(keyword.phrase, start, end, candidate.score, chance)
+            if latest is None or not candidate.overlaps(latest.candidate):
+                chosen.append(new if self._is_eager else latest)
+                self._latest[keyword] = new
+            elif candidate.score > latest.candidate.score:
+                self._latest[keyword] = new
+        return [detection for detection in chosen if detection]

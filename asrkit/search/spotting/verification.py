@@ -7,6 +7,7 @@ import numpy as np
 
 from asrkit.acoustic.keyword import Keyword
 from asrkit.base.arrays import Floats
+from asrkit.search.spotting.any_speech import state_scores
 from asrkit.search.spotting.candidates import KeywordSearch
 
 Span = tuple[int, int]  # frames
@@ -38,8 +39,8 @@ def word_score(keyword: Keyword, ratios: Floats, territory: Span, silent: Sequen
     silence = _silence_scores(ratios, silent).clip(_WORST_SILENCE, 0)
     frames = first + np.arange(len(ratios))
     so_far = (silence * ((frames >= territory[0]) & (frames < territory[1]))).cumsum()
-    search = KeywordSearch(keyword, ratios.shape[1])
-    ends = search.ends(ratios, np.concatenate([[0], so_far[:-1]]))["score"]
+    scores = state_scores(ratios, keyword.matrix(ratios.shape[1]))
+    ends = KeywordSearch(keyword).ends(scores, np.concatenate([[0], so_far[:-1]]))["score"]
     return float((ends + so_far[-1] - so_far).max()) / keyword.states
 
 

@@ -10,7 +10,6 @@ import numpy as np
 from msgspec import structs
 
 from asrkit.acoustic.causal import CausalEmbedder
-from asrkit.acoustic.keyword import Keyword
 from asrkit.acoustic.model import AcousticModel
 from asrkit.base.errors import AsrkitError, Problem, fail, log, refuse, reported, warn
 from asrkit.base.progress import track
@@ -20,16 +19,14 @@ from asrkit.corpus import audio, noises
 from asrkit.corpus.corruption import Corruption
 from asrkit.corpus.utterance import Utterance, repeated_ids, where
 from asrkit.search.results import Word
-from asrkit.search.spotting import false_alarms
-from asrkit.search.spotting.spotter import Spotter
+from asrkit.search.spotting.listening import RatioListener, heard_in
 from asrkit.training import augmentation, transcripts
 from asrkit.training.keywords import states
+from asrkit.training.keywords.background import with_measured_alarms
 from asrkit.training.keywords.clips import Clip, heard
 
 _FEW_CLIPS = 3
 _LENGTH_RATIO = 1.8  # a clip's speech may be so many times as long, or as short, as is usual
-_SHORTEST_BACKGROUND_S = 600
-_SURELY_SPOKEN = false_alarms.threshold_for(0.01)
 
 
 def taught(
@@ -115,32 +112,14 @@ def _calibrated(
     problems = [problem for problem in found if isinstance(problem, Problem)]
     done = reported([one for one in found if not isinstance(one, Problem)], problems)
     seconds, words = sum(s for s, _ in done), [word for _, own in done for word in own]
-
-    def measured(keyword: Keyword) -> Keyword:
-        own = [word for word in words if word.text == keyword.phrase]
-        if count := sum((word.confidence or 0) > _SURELY_SPOKEN for word in own):
-            cause = f"seems to hold {keyword.phrase!r} {count} times, which raises its threshold"
-            warn(Problem("--background", cause, "If it is spoken there, cut it out"))
-        score = false_alarms.measured_hourly_score([word.score for word in own], seconds / 3600)
-        if score is None or (seconds < _SHORTEST_BACKGROUND_S and score < keyword.hourly_score):
-            cause = f"its {seconds:.0f} s are too few to lower the threshold of {keyword.phrase!r}"
-            warn(Problem("--background", cause, "Give ten minutes or more of talk"))
-            return keyword
-        return replace(keyword, hourly_score=score)
-
-    history = model.history | {"background_minutes": round(seconds / 60, 1)}
-    return replace(model, keywords=tuple(map(measured, model.keywords)), history=history)
+    return with_measured_alarms(model, words, seconds)
 
 
 def _candidates(model: AcousticModel, utterance: Utterance) -> tuple[float, list[Word]] | Problem:
     """The recording's length in seconds, and all that the keywords match in it."""
-    embedder, spotter = CausalEmbedder(model), Spotter(model, model.keywords, 0, is_eager=False)
-    words, samples = [], 0
+    listener = RatioListener(model, CausalEmbedder(model), model.keywords, 0, is_eager=False)
     try:
-        for block in audio.sample_blocks(utterance, model.frontend.rate, []):
-            samples += len(block)
-            words += spotter.advance(embedder.push(block))
+        words, samples = heard_in(listener, audio.sample_blocks(utterance, model.frontend.rate, []))
     except AsrkitError as error:
         return error.problems[0]
-    words += spotter.advance(embedder.finish()) + spotter.finish()
     return samples / model.frontend.rate, words

@@ -1,16 +1,18 @@
 """Minibatches: random stretches of the utterances, distorted, masked and laid end to end."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from asrkit.acoustic.tdnn import STRIDE, causally_normalized, normalized, running_level
+from asrkit.acoustic.tdnn import STRIDE, causally_normalized, normalized, running_level, streamed
 from asrkit.base.arrays import Floats, Ints
 from asrkit.config.schema import Config
 from asrkit.frontend.levels import DB
 from asrkit.training.neural.distortion import Distorter, happens
 from asrkit.training.neural.targets import AlignedUtterance, Stretch
+
+Draw = Callable[[np.random.Generator], Stretch]
 
 ROWS = 32
 STEPS = 64  # of the network, in a row
@@ -20,6 +22,7 @@ TOLERANCE = 2  # frames by which sequence training lets a state stray from its a
 _STRETCH_FRAMES = (200, 500)
 _WHOLE_WITHIN = 1.3  # an utterance up to so many times as long as the stretch is not cut
 _EARLIER_LEVEL_DB = (-40, 15)  # of a stream before the stretch, against the stretch's own peak
+_EARLIER_PEAK_DB = (-60, 12)  # likewise, on a chip, which forgets it with each utterance
 _MASKED_BANDS = 2  # these four are SpecAugment's (Park et al., 2019)
 _WIDEST_BAND = 0.18  # of the channels
 _FRAMES_A_MASK = 200
@@ -36,27 +39,35 @@ class Batch(NamedTuple):
         return self.nearby[..., TOLERANCE]
 
 
+class Sampler:
+    """An utterance is drawn as often as it holds stretches, which makes all frames as likely."""
+
+    def __init__(self, utterances: Sequence[AlignedUtterance]) -> None:
+        stretches = [max(1, one.frames / np.mean(_STRETCH_FRAMES)) for one in utterances]
+        self._utterances, self._chances = utterances, np.cumsum(stretches) / np.sum(stretches)
+
+    def __call__(self, rng: np.random.Generator) -> Stretch:
+        utterance = self._utterances[int(np.searchsorted(self._chances[:-1], rng.random()))]
+        length = int(rng.integers(*_STRETCH_FRAMES))
+        if utterance.frames <= _WHOLE_WITHIN * length:
+            return utterance.read()
+        centre = int(rng.integers(utterance.frames))
+        return utterance.read(np.clip(centre - length // 2, 0, utterance.frames - length), length)
+
+
 class Batches:
     """A batch depends only on the seed and its number, so that a resumed run gets the same."""
 
-    def __init__(
-        self,
-        utterances: Sequence[AlignedUtterance],
-        distort: Distorter,
-        mean: Floats,
-        config: Config,
-    ) -> None:
-        self._utterances, self._distort, self._mean = utterances, distort, mean
+    def __init__(self, draw: Draw, distort: Distorter, mean: Floats, config: Config) -> None:
+        self._draw, self._distort, self._mean = draw, distort, mean
         self._seed, self._causal_share = config.training.seed, config.neural.causal_share
-        # An utterance is drawn as often as it holds stretches, which makes all frames as likely.
-        stretches = [max(1, one.frames / np.mean(_STRETCH_FRAMES)) for one in utterances]
-        self._chances = np.cumsum(stretches) / np.sum(stretches)
+        self._is_for_chip = config.chip.enabled
 
     def __getitem__(self, number: int) -> Batch:
         rng = np.random.default_rng([self._seed, number])
         wanted, frames, inputs, densities = BATCH_FRAMES, 0, [], []
         while frames < wanted:
-            stretch = self._distort(self._drawn(rng), rng)
+            stretch = self._distort(self._draw(rng), rng)
             spectrogram = self._normalized(stretch.spectrogram, rng)
             inputs.append(_masked(spectrogram, self._distort.strength, rng))
             densities.append(stretch.densities)
@@ -70,18 +81,13 @@ class Batches:
         )
 
     def _normalized(self, spectrogram: Floats, rng: np.random.Generator) -> Floats:
+        if self._is_for_chip:
+            before = spectrogram.max() + rng.uniform(*_EARLIER_PEAK_DB) / DB
+            return streamed(spectrogram, self._mean, before)
         if not happens(self._causal_share, rng):
             return normalized(spectrogram, self._mean)
         before = spectrogram.max() + rng.uniform(*_EARLIER_LEVEL_DB) / DB
         return causally_normalized(spectrogram, running_level(spectrogram, before), self._mean)
-
-    def _drawn(self, rng: np.random.Generator) -> Stretch:
-        utterance = self._utterances[int(np.searchsorted(self._chances[:-1], rng.random()))]
-        length = int(rng.integers(*_STRETCH_FRAMES))
-        if utterance.frames <= _WHOLE_WITHIN * length:
-            return utterance.read()
-        centre = int(rng.integers(utterance.frames))
-        return utterance.read(np.clip(centre - length // 2, 0, utterance.frames - length), length)
 
 
 def _masked(inputs: Floats, strength: float, rng: np.random.Generator) -> Floats:

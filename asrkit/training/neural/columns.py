@@ -46,7 +46,8 @@ class Columns:
 
     def narrow_config(self, config: Config) -> Config:
         frontend = structs.replace(self._frontend, also=self._frontend.also[:-1])
-        return structs.replace(config, frontend=frontend)
+        in_floats = structs.replace(frontend.fixed_point, features=False)
+        return structs.replace(config, frontend=structs.replace(frontend, fixed_point=in_floats))
 
     def narrow_examples(self, examples: Sequence[Example]) -> list[Example]:
         sums = np.concatenate([[0], 1 + self.mixtures])

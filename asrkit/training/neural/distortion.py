@@ -11,8 +11,8 @@ from msgspec import structs
 from asrkit.acoustic.model import AcousticModel
 from asrkit.base.arrays import Floats, Ints
 from asrkit.corpus import noises
+from asrkit.embedded.pipeline import extractor
 from asrkit.frontend.levels import DB
-from asrkit.frontend.pipeline import pipeline
 from asrkit.training.neural.targets import AlignedUtterance, Stretch
 
 _TEMPO = 0.15  # the widest change at a strength of 1, in log units like the next three
@@ -23,6 +23,7 @@ _CHANNEL_COSINES = 6
 _ECHO_SCATTER = 0.4  # since echoes add in amplitude, their power only has the envelope as its mean
 _CLIPS = 200  # of noise, and of rooms
 _NOISE_S = 3
+_NOISE_RMS = 1024  # on the 16-bit scale, since an integer front end rounds its samples
 _BABBLE_VOICES = (3, 7)
 _BABBLE_EASING_DB = 8  # other voices mask far more than noise of the same power
 _SPEECH_RANGE = 10 ** (25 / 10)  # as `corruption.speech_power`
@@ -53,7 +54,7 @@ class Distorter:
         self.strength, config = strength, model.config
         self._settings, self._neural = config.augmentation, config.neural
         self._talkers, self._silent_densities = talkers, model.silent_densities
-        frontend = pipeline(structs.replace(config.frontend, subtraction="none", trim=False))
+        frontend = extractor(structs.replace(config.frontend, subtraction="none", trim=False))
         analyzer, rate = frontend.analyzers[-1], frontend.rate
         assert analyzer.bank is not None
         self._hz = analyzer.bank.centres_hz
@@ -71,7 +72,7 @@ class Distorter:
                 self._noises.append(None)
                 continue
             samples = noises.noise(kind, _NOISE_S * rate, rate, rng, ()).astype(np.float32)
-            self._noises.append(np.exp(frontend(samples)[:, columns]))
+            self._noises.append(np.exp(frontend(_NOISE_RMS * samples)[:, columns]))
         self._rooms = [
             _envelope(noises.room_response(kind, rate, rng), frontend.step)
             for kind in _repeated(self._settings.rooms)

@@ -35,10 +35,7 @@ def fastest_precision() -> Precision:
 
 
 def initial_parameters(shape: Shape, channels: int, priors: Floats, seed: int) -> Parameters:
-    rng, hidden = np.random.default_rng(seed), [shape.width] * (len(shape.taps) - 1)
-    sizes = zip(
-        shape.taps, [STRIDE * channels, *hidden], [*hidden, STRIDE * shape.embedding], strict=True
-    )
+    rng, sizes = np.random.default_rng(seed), shape.sizes(channels)
 
     def drawn(outputs: int, inputs: int) -> Floats:
         return rng.normal(0, inputs**-0.5, (outputs, inputs)).astype(np.float32)

@@ -17,13 +17,14 @@ from asrkit.acoustic.normalizer import Normalizer
 from asrkit.acoustic.phone_set import SPOKEN_NOISE
 from asrkit.acoustic.tdnn import Layer, TimeDelayNetwork
 from asrkit.acoustic.vocabulary import with_words
-from asrkit.base.errors import AsrkitError, Problem, log, warn
+from asrkit.base.arrays import Floats
+from asrkit.base.errors import AsrkitError, Problem, log, some, warn
 from asrkit.config.schema import Config
 from asrkit.frontend.pipeline import pipeline
 from asrkit.training import penalty, rehearsal
 from asrkit.training.examples import Example, Kind, hold_out
 from asrkit.training.neural import sizing, tuning
-from asrkit.training.neural.batches import Batches
+from asrkit.training.neural.batches import Batches, Sampler
 from asrkit.training.neural.columns import Columns
 from asrkit.training.neural.distortion import Distorter
 from asrkit.training.neural.targets import AlignedUtterance, TargetStatistics, aligned_utterances
@@ -46,6 +47,15 @@ def check_trainable(config: Config) -> None:
         remedy = "Install asrkit with its extra 'neural': in its folder, pip install '.[neural]'"
         raise AsrkitError("neural.enabled", cause, remedy)
     Columns(config.frontend)
+    needs = {
+        "frontend.fixed_point.features = true": config.frontend.fixed_point.features,
+        "neural.mixture_weight = 0": config.neural.mixture_weight == 0,
+        "a silence model": config.model.silence,
+        "a model.context within words": config.model.context != "cross-word",
+    }
+    if config.chip.enabled and (unmet := [name for name, is_met in needs.items() if not is_met]):
+        remedy = "Start from `-c tiny`, and for sentences add --set model.context=triphone"
+        raise AsrkitError("chip.enabled", f"needs {some(unmet)}", remedy)
 
 
 class HybridRecipe:
@@ -64,33 +74,32 @@ class HybridRecipe:
         if not kept_targets:
             cause = "no utterance could be aligned, so the network has nothing to learn"
             raise AsrkitError("train", cause, "Check the transcripts")
-        statistics = TargetStatistics.of(targets, model.emissions.count)
+        statistics = self._statistics(model, targets)
+        config, frames = model.config, sum(target.frames for target in targets)
+        shape = self._shape(model, frames, statistics)
 
         from asrkit.training.neural.fitting import Fitting
 
-        config, frames = model.config, sum(target.frames for target in targets)
-        shape = sizing.shape_for(config.neural, frames, model.frontend.step_s)
-        fitting = Fitting(config, shape, sizing.updates_for(config.neural, frames), statistics)
+        fitting = Fitting(config, shape, self._updates(model, frames), statistics)
         strength = sizing.distortion_strength(config.neural, fitting.updates, frames)
 
-        def fit(utterances: list[AlignedUtterance], until: int) -> list[Layer]:
-            distorter = Distorter(model, self._columns.network, utterances, strength)
-            batches = Batches(utterances, distorter, statistics.mean, config)
+        def fit(
+            mixtures: AcousticModel, utterances: list[AlignedUtterance], until: int
+        ) -> AcousticModel:
+            batches = self._batches(model, utterances, statistics.mean, strength)
             fitting.run(batches, until, self._workspace.new_path(".npz"))
-            return fitting.layers()
+            return self._with_network(mixtures, fitting.layers(), statistics, batches)
 
         given = config.neural.mixture_weight
         choice = tuning.Choice(tuning.USUAL_WEIGHT if given is None else given, model.penalty)
         if held_out:
-            layers = fit(kept_targets, fitting.steady_updates)
-            stand_in = self._with_network(_forgetting(model, kept_data), layers, statistics)
+            stand_in = fit(_forgetting(model, kept_data), kept_targets, fitting.steady_updates)
             choice = tuning.Tuning(stand_in, held_out, kept, self._workspace).choose()
         if choice.mixture_weight == 1:
             cause = "the mixtures alone have all the weight, so the model gets no network"
             warn(Problem("neural.mixture_weight", cause, "Record more speech, or set it lower"))
             return model
-        hybrid = self._with_network(model, fit(targets, fitting.updates), statistics)
-        hybrid = _as_chosen(hybrid, choice, fitting.updates)
+        hybrid = _as_chosen(fit(model, targets, fitting.updates), choice, fitting.updates)
         if self._recipe.validation:
             accuracy = Validation(self._recipe.validation, self._workspace)(hybrid)
             log.info("With the network: held-out accuracy %.2f%%", accuracy)
@@ -116,8 +125,35 @@ class HybridRecipe:
             aligner, features, observations, self._columns.network
         )
 
+    def _statistics(
+        self, model: AcousticModel, targets: list[AlignedUtterance]
+    ) -> TargetStatistics:
+        return TargetStatistics.of((target.read() for target in targets), model.emissions.count)
+
+    def _shape(
+        self, model: AcousticModel, frames: int, statistics: TargetStatistics
+    ) -> sizing.Shape:
+        return sizing.shape_for(model.config.neural, frames, model.frontend.step_s)
+
+    def _updates(self, model: AcousticModel, frames: int) -> int:
+        return sizing.updates_for(model.config.neural, frames)
+
+    def _batches(
+        self,
+        model: AcousticModel,
+        utterances: list[AlignedUtterance],
+        mean: Floats,
+        strength: float,
+    ) -> Batches:
+        distorter = Distorter(model, self._columns.network, utterances, strength)
+        return Batches(Sampler(utterances), distorter, mean, model.config)
+
     def _with_network(
-        self, model: AcousticModel, layers: list[Layer], statistics: TargetStatistics
+        self,
+        model: AcousticModel,
+        layers: list[Layer],
+        statistics: TargetStatistics,
+        batches: Batches | None,
     ) -> AcousticModel:
         hybrid = Hybrid(
             model.gaussians,

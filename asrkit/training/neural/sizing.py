@@ -22,6 +22,12 @@ class Shape(NamedTuple):
     width: int
     embedding: int
 
+    def sizes(self, channels: int) -> list[tuple[tuple[int, ...], int, int]]:
+        """Each layer's taps, inputs and outputs."""
+        hidden = [self.width] * (len(self.taps) - 1)
+        inputs, outputs = [STRIDE * channels, *hidden], [*hidden, STRIDE * self.embedding]
+        return list(zip(self.taps, inputs, outputs, strict=True))
+
 
 def shape_for(config: Neural, frames: int, step_s: float) -> Shape:
     """Each layer looks ahead while the look-ahead lasts, and the later ones only look back."""

@@ -1,7 +1,9 @@
 """What the network learns from: each frame's spectrum, and the density that it is aligned with."""
 
-from collections.abc import Sequence
+import os
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,7 +14,6 @@ from asrkit.acoustic.competitor import Competitor
 from asrkit.acoustic.model import AcousticModel
 from asrkit.acoustic.tdnn import STRIDE, levelled
 from asrkit.base.arrays import Floats, Ints
-from asrkit.base.workers import batches
 from asrkit.search.aligner import unit_spans
 from asrkit.training.alignments import aligned
 from asrkit.training.shards import Shard, TrainingSet
@@ -30,13 +31,18 @@ class Stretch(NamedTuple):
 class AlignedUtterance:
     """It stays on disk, so that memory does not grow with the corpus."""
 
-    path: Path
-    start: int
+    path: Path  # of float32 rows: the log powers, and then the density
+    rows_to_end: int  # from its first to the file's end
     frames: int
+    columns: int
 
     def read(self, start: int = 0, frames: int | None = None) -> Stretch:
-        rows = np.load(self.path, mmap_mode="r")[self.start : self.start + self.frames]
-        rows = np.array(rows[start:][:frames])
+        """Without `np.load`, whose parsing of the header would take a third of each update."""
+        count = min(self.frames - start, frames or self.frames)
+        rows = np.empty((count, self.columns), np.float32)
+        with open(self.path, "rb", buffering=0) as file:
+            file.seek(-rows.strides[0] * (self.rows_to_end - start), os.SEEK_END)
+            file.readinto(rows.reshape(-1).data)
         return Stretch(rows[:, :-1], rows[:, -1].astype(np.int32))
 
 
@@ -49,7 +55,7 @@ def aligned_utterances(
     }
     labelled = observations.mapped(_labelled, (model, sources, columns))
     return [
-        AlignedUtterance(shard.path, item.start, len(rows))
+        AlignedUtterance(shard.path, shard.items[-1].stop - item.start, *rows.shape)
         for shard in labelled.shards
         for item, rows in shard.utterances()
         if len(rows) > 1 and rows[0, -1] != _UNALIGNED
@@ -78,11 +84,10 @@ class TargetStatistics(NamedTuple):
     competitor: Competitor
 
     @classmethod
-    def of(cls, utterances: Sequence[AlignedUtterance], densities: int) -> "TargetStatistics":
+    def of(cls, stretches: Iterator[Stretch], densities: int) -> "TargetStatistics":
         total, frames, counts = np.zeros(1), 0, np.zeros(densities)
         by_step = by_frame = sparse.csr_array((densities, densities))
-        for batch in batches(utterances, 64):
-            group = [utterance.read() for utterance in batch]
+        while group := list(islice(stretches, 64)):
             speech = np.concatenate([levelled(one.spectrogram)[1] for one in group])
             total, frames = total + speech.sum(0, np.float64), frames + len(speech)
             counts += np.bincount(np.concatenate([s.densities for s in group]), None, densities)

@@ -54,7 +54,7 @@ class Tuning:
     def choose(self) -> Choice:
         model = without_spoken_noise(rehearsal.without_speakers(self.stand_in))
         data = rehearsal.as_seen_by(model, self.held_out, self.workspace)
-        if not has_large_vocabulary(model):
+        if model.is_for_chip or not has_large_vocabulary(model):
             weight = self._weight(penalty.free_recognizer(model), data)
             tuned = rehearsal.tuned(with_weight(model, weight), data, data)
             return Choice(weight, *tuned)

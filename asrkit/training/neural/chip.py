@@ -1,0 +1,157 @@
+"""What the preset `tiny` changes in a hybrid's training: its size, its rivals and its scales."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from asrkit.acoustic.calibration import SHORTFALL_CALIBRATION
+from asrkit.acoustic.model import AcousticModel
+from asrkit.acoustic.tdnn import STRIDE, Layer
+from asrkit.acoustic.vocabulary import without_spoken_noise
+from asrkit.base.arrays import Floats
+from asrkit.base.errors import AsrkitError, Problem, log, warn
+from asrkit.corpus.utterance import Utterance
+from asrkit.embedded import footprint
+from asrkit.embedded.network_tables import GROUP, MOST_WIDTH
+from asrkit.embedded.quantize import quantize
+from asrkit.language import network
+from asrkit.training.examples import Example
+from asrkit.training.keywords.on_chip import with_keywords
+from asrkit.training.neural import other_speech, sizing
+from asrkit.training.neural.batches import Batches, Draw, Sampler
+from asrkit.training.neural.distortion import Distorter
+from asrkit.training.neural.recipe import HybridRecipe
+from asrkit.training.neural.targets import AlignedUtterance, TargetStatistics
+from asrkit.training.recipe import Recipe
+
+_WIDTH, _NARROWEST = 64, 16  # the first keeps a Cortex-M4 under 150,000 instructions a frame
+_MORE_UPDATES = 1.5  # than a hybrid's, since they cost little
+_FEW_DENSITIES = 80  # about six words, which leave too few rivals to tell other speech by
+_HELD_OUT_SHARE = 5  # of the background, one part in so many
+_MOST_HELD_OUT_FRAMES = 500_000
+_SAMPLED_STRETCHES = 2_000
+_CALIBRATION_BATCHES = 8
+
+
+class ChipRecipe(HybridRecipe):
+    def __init__(self, recipe: Recipe, jobs: int | None, background: Sequence[Utterance]) -> None:
+        super().__init__(recipe, jobs)
+        self._background = background
+        self._talk: list[AlignedUtterance] = []
+        self._held_out_talk: list[AlignedUtterance] = []
+        self._has_others = False
+
+    def train(self, examples: Sequence[Example]) -> AcousticModel:
+        model = super().train(examples)
+        model = replace(model, calibration=model.calibration or SHORTFALL_CALIBRATION)
+        distorter = Distorter(model, self._columns.network, self._talk, strength=1)
+        return with_keywords(model, examples, self._held_out_talk, distorter)
+
+    def _mixtures(self, examples: Sequence[Example]) -> AcousticModel:
+        model = super()._mixtures(examples)
+        if self._background:
+            pieces = other_speech.recorded(model, self._background, self._workspace)
+            self._talk, self._held_out_talk = _sides(pieces)
+        self._has_others = bool(self._talk) or model.emissions.count < _FEW_DENSITIES
+        return model
+
+    def _draw(self, model: AcousticModel, utterances: list[AlignedUtterance]) -> Draw:
+        draw = Sampler(utterances)
+        if not self._has_others:
+            return draw
+        others = Sampler(self._talk) if self._talk else other_speech.MadeUp(model, draw)
+        return other_speech.with_others(model, draw, others)
+
+    def _statistics(
+        self, model: AcousticModel, targets: list[AlignedUtterance]
+    ) -> TargetStatistics:
+        if not self._has_others:
+            return super()._statistics(model, targets)
+        draw, rng = self._draw(model, targets), np.random.default_rng(model.config.training.seed)
+        stretches = (draw(rng) for _ in range(_SAMPLED_STRETCHES + len(targets)))
+        return TargetStatistics.of(stretches, model.emissions.count + 1)
+
+    def _updates(self, model: AcousticModel, frames: int) -> int:
+        usual = _MORE_UPDATES * super()._updates(model, frames) * (1 + self._has_others)
+        return model.config.neural.updates or int(round(usual, -2))
+
+    def _batches(
+        self,
+        model: AcousticModel,
+        utterances: list[AlignedUtterance],
+        mean: Floats,
+        strength: float,
+    ) -> Batches:
+        distorter = Distorter(model, self._columns.network, self._talk or utterances, strength)
+        return Batches(self._draw(model, utterances), distorter, mean, model.config)
+
+    def _shape(
+        self, model: AcousticModel, frames: int, statistics: TargetStatistics
+    ) -> sizing.Shape:
+        """The widest that fits the flash, with the search for the model's own words."""
+        neural, flash_kb = model.config.neural, model.config.chip.flash_kb
+        taps = super()._shape(model, frames, statistics).taps
+        widest = neural.width or _WIDTH
+        for width in range(min(widest, MOST_WIDTH), min(widest, _NARROWEST) - 1, -GROUP):
+            shape = sizing.Shape(taps, width, GROUP * max(2, round(width / 2 / GROUP)))
+            needed_kb = self._flash_bytes(model, shape, statistics) / 1024
+            if needed_kb <= flash_kb:
+                break
+        else:
+            cause = f"even the narrowest network needs {needed_kb:.0f} KB for these words"
+            remedy = "Allow more, or use fewer words or neural.layers"
+            raise AsrkitError("chip.flash_kb", cause, remedy)
+        if width < (neural.width or 0):
+            warn(Problem("neural.width", f"is cut to {width}", "Raise chip.flash_kb"))
+        log.info("A network of width %d takes about %.0f KB of flash", width, needed_kb)
+        return shape
+
+    def _flash_bytes(
+        self, model: AcousticModel, shape: sizing.Shape, statistics: TargetStatistics
+    ) -> int:
+        sizes = [
+            *shape.sizes(len(statistics.mean)),
+            ((0,), shape.embedding, len(statistics.priors)),
+        ]
+        layers = [
+            Layer(taps, np.ones((outputs, len(taps) * inputs)), np.ones(outputs))
+            for taps, inputs, outputs in sizes
+        ]
+        untrained = without_spoken_noise(self._with_network(model, layers, statistics, None))
+        words = network.loop(untrained.lexicon.words)
+        return footprint.flash_bytes(quantize(untrained, words, untrained.penalty))
+
+    def _with_network(
+        self,
+        model: AcousticModel,
+        layers: list[Layer],
+        statistics: TargetStatistics,
+        batches: Batches | None,
+    ) -> AcousticModel:
+        count, whole = model.emissions.count, super()._with_network(model, layers, statistics, None)
+        hybrid, output = whole.hybrid, layers[-1]
+        network = replace(hybrid.network, peaks=np.ones(2))
+        if batches:
+            inputs = np.concatenate([batches[n].inputs for n in range(_CALIBRATION_BATCHES)])
+            steps = inputs.reshape(-1, STRIDE * len(network.columns))
+            network = replace(network, peaks=network.largest_activations(steps))
+        other_bias = output.bias[count:] - hybrid.log_priors[count:]
+        hybrid = replace(
+            hybrid,
+            network=network,
+            output=Layer(output.taps, output.weights[:count], output.bias[:count]),
+            log_priors=hybrid.log_priors[:count],
+            mixture_weight=0.0,
+            other_speech=Layer((0,), output.weights[count:], other_bias)
+            if len(other_bias)
+            else None,
+        )
+        return replace(whole, emissions=hybrid, competitor=None, calibration=SHORTFALL_CALIBRATION)
+
+
+def _sides(pieces: list[AlignedUtterance]) -> tuple[list[AlignedUtterance], list[AlignedUtterance]]:
+    """The last ones are held out, to count false alarms on, and so are mostly of other speakers."""
+    frames = np.cumsum([piece.frames for piece in reversed(pieces)])
+    count = int(frames.searchsorted(min(frames[-1] / _HELD_OUT_SHARE, _MOST_HELD_OUT_FRAMES)))
+    return pieces[: len(pieces) - count], pieces[len(pieces) - count :]

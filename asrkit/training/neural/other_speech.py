@@ -1,0 +1,144 @@
+"""Speech that is none of the words, for a network to learn as one more output."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from asrkit.acoustic.model import AcousticModel
+from asrkit.acoustic.normalizer import loud_frames
+from asrkit.base.arrays import Floats
+from asrkit.base.errors import AsrkitError, Problem, reported, warn
+from asrkit.base.files import replacing
+from asrkit.base.progress import track
+from asrkit.base.workers import batches
+from asrkit.corpus import audio
+from asrkit.corpus.utterance import Utterance, where
+from asrkit.embedded.arithmetic import LOG_BITS, Saturations, to_int16
+from asrkit.embedded.bank import IntegerBank
+from asrkit.frontend.levels import DB
+from asrkit.training.neural.batches import Draw
+from asrkit.training.neural.distortion import happens
+from asrkit.training.neural.targets import AlignedUtterance, Stretch
+from asrkit.training.workspace import Workspace
+
+_PIECE_FRAMES = 3_000
+_SPEECH_RANGE = 35 / DB
+_MARGIN_FRAMES = (5, 50)  # of silence that stay beside a clip's speech
+_REVERSED_SHARE, _WARPED_SHARE = 0.25, 0.2  # of the made-up speech; the rest is spliced
+_SPLICED_FRAMES = (5, 18)
+_WARP = (0.1, 0.2)  # of the channels: far more than voices differ by
+_FADE = np.array([[0.75], [0.5], [0.25]], np.float32)
+
+
+def recorded(
+    model: AcousticModel, talk: Sequence[Utterance], workspace: Workspace
+) -> list[AlignedUtterance]:
+    """The talk in pieces, in order of its speakers. Its loud frames have the extra density."""
+    talk = sorted(talk, key=lambda utterance: (utterance.speaker or "", utterance.id))
+    jobs = [(utterance, workspace.new_path("")) for utterance in talk]
+    groups = batches(jobs, 16)
+    done = track(workspace.workers.map(_stored, model, groups), "Background", len(groups))
+    pieces, failures = [], []
+    for own, warnings, failed in done:
+        pieces += own
+        failures += failed
+        for problem in warnings:
+            warn(problem)
+    return reported(pieces, failures)
+
+
+def _stored(
+    model: AcousticModel, jobs: Sequence[tuple[Utterance, Path]]
+) -> tuple[list[AlignedUtterance], list[Problem], list[Problem]]:
+    pieces: list[AlignedUtterance] = []
+    warnings: list[Problem] = []
+    failures = []
+    for utterance, stem in jobs:
+        before = len(pieces)
+        try:
+            for number, spectrogram in enumerate(_spectrograms(model, utterance, warnings)):
+                is_speech = loud_frames(spectrogram.max(1), _SPEECH_RANGE)
+                densities = np.where(is_speech, model.emissions.count, _silence(model))
+                rows = np.column_stack([spectrogram, densities]).astype(np.float32)
+                with replacing(path := stem.with_suffix(f".{number}.f32")) as file:
+                    file.write(rows.tobytes())
+                pieces.append(AlignedUtterance(path, len(rows), *rows.shape))
+            if len(pieces) == before:
+                raise AsrkitError(where(utterance), "too short", "Check the recording")
+        except AsrkitError as error:
+            failures.append(error.problems[0])
+    return pieces, warnings, failures
+
+
+def _spectrograms(
+    model: AcousticModel, utterance: Utterance, warnings: list[Problem]
+) -> Iterator[Floats]:
+    bank, frontend = IntegerBank(model.config.frontend), model.frontend
+    for block in audio.sample_blocks(utterance, frontend.rate, warnings):
+        logs = bank(bank.spectrum.frames(to_int16(block, Saturations())))
+        for piece in np.array_split(logs, len(logs) // _PIECE_FRAMES + 1):
+            if len(piece) > 1:
+                yield piece * (np.log(2) / 2**LOG_BITS)
+
+
+def _silence(model: AcousticModel) -> int:
+    return model.silent_densities[len(model.silent_densities) // 2]
+
+
+class MadeUp:
+    """Words backwards, with their formants far out of place, or spliced from others' pieces."""
+
+    def __init__(self, model: AcousticModel, draw: Draw) -> None:
+        self._draw, self._silent, self._other = draw, model.silent_densities, model.emissions.count
+
+    def __call__(self, rng: np.random.Generator) -> Stretch:
+        spectrogram, densities = stretch = self._draw(rng)
+        is_silent = np.isin(densities, self._silent)
+        densities = np.where(is_silent, self._silent[len(self._silent) // 2], self._other)
+        if happens(_REVERSED_SHARE, rng):
+            return Stretch(spectrogram[::-1].copy(), densities[::-1])
+        if happens(_WARPED_SHARE / (1 - _REVERSED_SHARE), rng):
+            return Stretch(_warped(spectrogram, rng), densities)
+        spliced, (at, stop) = spectrogram - spectrogram.max(), _speech(stretch, self._silent)
+        while at < stop:
+            piece = self._piece(rng)[: stop - at]
+            fade = _FADE[: len(piece)]
+            piece[: len(fade)] += fade * (spliced[max(0, at - 1)] - piece[: len(fade)])
+            spliced[at : at + len(piece)] = piece
+            at += len(piece)
+        return Stretch(spliced, densities)
+
+    def _piece(self, rng: np.random.Generator) -> Floats:
+        stretch = self._draw(rng)
+        start, stop = _speech(stretch, self._silent)
+        length = min(stop - start, int(rng.integers(*_SPLICED_FRAMES)))
+        first = int(rng.integers(start, stop - length + 1))
+        return stretch.spectrogram[first : first + length] - stretch.spectrogram.max()
+
+
+def _warped(spectrogram: Floats, rng: np.random.Generator) -> Floats:
+    last = spectrogram.shape[1] - 1
+    places = np.linspace(0, 1, last + 1)
+    bend = rng.choice([-1, 1]) * rng.uniform(*_WARP) * np.sin(np.pi * places * rng.choice([1, 2]))
+    return spectrogram[:, np.rint(last * (places + bend).clip(0, 1)).astype(np.int64)]
+
+
+def _speech(stretch: Stretch, silent: Sequence[int]) -> tuple[int, int]:
+    """From its first frame of speech to its last; all of a stretch that has none."""
+    spoken = np.flatnonzero(~np.isin(stretch.densities, silent))
+    return (int(spoken[0]), int(spoken[-1]) + 1) if len(spoken) else (0, len(stretch.densities))
+
+
+def with_others(model: AcousticModel, draw: Draw, draw_other: Draw) -> Draw:
+    """The words lose most of their silence, since the other speech brings its own."""
+
+    def drawn(rng: np.random.Generator) -> Stretch:
+        if happens(model.config.chip.other_share, rng):
+            return draw_other(rng)
+        stretch, (before, after) = draw(rng), rng.integers(*_MARGIN_FRAMES, 2)
+        start, stop = _speech(stretch, model.silent_densities)
+        kept = slice(max(0, start - before), stop + after)
+        return Stretch(stretch.spectrogram[kept], stretch.densities[kept])
+
+    return drawn
