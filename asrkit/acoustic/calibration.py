@@ -7,7 +7,8 @@ import numpy as np
 from asrkit.base.arrays import Floats
 from asrkit.base.parts import part
 
-MEASURES = {"margins": 5, "posteriors": 2, "shortfall": 1}  # numbers in each kind of evidence
+# How many numbers each kind of evidence for a word has.
+MEASURES = {"margins": 5, "posteriors": 2, "competition": 1, "shortfall": 1}
 
 
 @part("calibration")
@@ -25,4 +26,4 @@ class Calibration:
 
 
 # A network's shortfall means much the same in every model, so only its threshold is tuned.
-SHORTFALL_CALIBRATION = Calibration(np.array([-4.0, 4.0]), 0.5, "shortfall")
+SHORTFALL_CALIBRATION = Calibration(np.array([-10.0, 5.0]), 0.5, "shortfall")

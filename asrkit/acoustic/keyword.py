@@ -35,6 +35,11 @@ class Keyword:
     def states(self) -> int:
         return len(self.weights)
 
+    @property
+    def length(self) -> float:
+        """The states of speech in one pronunciation, on average."""
+        return float((~self.is_pause).sum() / self.is_first.sum())
+
     def matrix(self, densities: int) -> Floats:
         """The weights as (all densities, states)."""
         matrix = np.zeros((densities, self.states), np.float32)

@@ -60,6 +60,8 @@ class AcousticModel:
     competitor: Competitor | None = None
     keywords: tuple[Keyword, ...] = ()  # that it was taught
     verifier: Verifier | None = None
+    # Of a model for sentences, where few words may be said and so are poor rivals for each other.
+    grammar_calibration: Calibration | None = None
 
     @property
     def dimension(self) -> int:
@@ -161,6 +163,8 @@ class AcousticModel:
             and bool(self.lexicon.words or (self.phones and self.installed_dictionary))
             and self.lexicon.is_sound(len(self.topology.names))
             and (self.calibration is None or self.calibration.is_sound())
+            and (self.grammar_calibration is None or self.grammar_calibration.is_sound())
+            and (self.grammar_calibration is None or None not in (self.competitor, self.phones))
             and (not self.is_for_chip or self.calibration is not None)
             and (self.phones is None or self.phones.is_sound(self.emissions.count))
             and self.occupancy.shape == (self.emissions.count,)

@@ -14,7 +14,7 @@ from asrkit.recognition.options import SearchOptions, fixed_search
 from asrkit.recognition.recognizing import Recognition
 from asrkit.search.results import Result
 from asrkit.store.features import fitted_to, refuse_other_features
-from asrkit.store.settling import has_audio
+from asrkit.store.recordings import has_audio
 
 
 def recognize(

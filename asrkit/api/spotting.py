@@ -11,7 +11,7 @@ from asrkit.recognition.language import with_lexicon
 from asrkit.recognition.spotting import Spotting
 from asrkit.search.results import Result
 from asrkit.store.features import fitted_to
-from asrkit.store.settling import has_audio
+from asrkit.store.recordings import has_audio
 
 
 def spot(

@@ -17,7 +17,8 @@ from asrkit.formats.config_files import ConfigLike, Settings, as_request
 from asrkit.layouts.data import Data, as_utterances, with_sound
 from asrkit.store import fingerprints
 from asrkit.store.features import fitted_to
-from asrkit.store.settling import has_audio, stored_config
+from asrkit.store.recordings import has_audio
+from asrkit.store.settling import stored_config
 from asrkit.training import transcripts
 from asrkit.training.checker import examples_for
 from asrkit.training.keywords.teaching import taught

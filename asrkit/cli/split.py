@@ -33,7 +33,7 @@ def command(data: list[str], output: str, test_share: float, seed: int, reading:
     from asrkit.corpus.splitting import split
     from asrkit.corpus.utterance import repeated_ids, where
     from asrkit.layouts.data import with_sound
-    from asrkit.store.settling import has_audio
+    from asrkit.store.recordings import has_audio
 
     utterances = with_sound(read(data, reading))
     refuse(repeated_ids(utterances))

@@ -14,6 +14,7 @@ class Job:
     command: Literal["extract", "train", "adapt", "recognize"]
     config: Config
     audio: bool = True  # some of the input is audio, not stored features
+    recordings: bool = True  # or is features whose audio can still be found
     speakers: bool = True  # some utterances have speaker labels
     connected: bool = True  # some transcripts have several words
     phones: bool = False  # the model's units come from a lexicon

@@ -134,8 +134,10 @@ class SearchOptions:
     def recognizers(self, model: AcousticModel) -> Recognizers:
         """Unless told otherwise, a stream or a long recording may hold many isolated words."""
         may_be_silent = model.knows_silence and not self.is_isolated(model)
-        rejection = Rejection.of(model, self.reject, self.confidence)
         model, network, language_model, slots = self.language(model)
+        if model.grammar_calibration and len(network.words) <= _SMALL_VOCABULARY:
+            model = replace(model, calibration=model.grammar_calibration)
+        rejection = Rejection.of(model, self.reject, self.confidence)
         isolated, lexicon = self.is_isolated(model), model.lexicon
         is_loop = self.grammar is None and not isolated
         if (

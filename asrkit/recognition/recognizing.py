@@ -1,7 +1,6 @@
 """What a worker does to recognize a group of utterances."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 
 from asrkit.acoustic.model import AcousticModel
@@ -16,7 +15,7 @@ from asrkit.recognition.rejection import excerpts_of
 from asrkit.search.recognizer import Hypotheses, Recognizer
 from asrkit.search.results import Outcome, Result
 from asrkit.search.unit_graph import RESTARTED
-from asrkit.store.settling import has_audio
+from asrkit.store.recordings import recording_of
 
 _ONE_WORD_S = 2.5  # a longer utterance is checked for holding more
 _SHORTEST_TAKE_S = 10
@@ -119,9 +118,12 @@ class Recognition:
         rejection, slots = self.recognizers.rejection, recognizer.slots
         may_be_silent = self.recognizers.may_be_silent or one.is_long or one.has_long_pauses
         may_be_silent &= not recognizer.network.ranks_words
-        if rejection.verifier and has_audio(one.utterance):
-            with suppress(AsrkitError):  # stored features may outlive their audio
-                return rejection(result, excerpts_of(one.utterance), slots, may_be_silent)
+        if rejection.verifier and (recording := recording_of(one.utterance)):
+            try:
+                return rejection(result, excerpts_of(recording), slots, may_be_silent)
+            except AsrkitError as error:  # as when it came through a pipe
+                cause = f"could not be read again for the verifier: {error.problems[0].cause}"
+                one.warnings.append(Problem(where(one.utterance), cause, "Give it as a file"))
         if rejection.verifier and rejection.threshold:
             if recognizer.model.calibration is None:
                 raise AsrkitError(where(one.utterance), "has no audio to verify", "Give the audio")

@@ -79,7 +79,7 @@ class Rejection:
     @classmethod
     def of(cls, model: AcousticModel, reject: bool | float, confidence: bool) -> "Rejection":
         verifier, calibration = model.verifier, model.calibration
-        if verifier and verifier.network != bundled.english().hybrid.fingerprint:
+        if verifier and verifier.network != bundled.ENGLISH_NETWORK:
             cause = "its verifier needs another network than that of this asrkit, and is not used"
             warn(Problem("the model", cause, "Train it again for better confidences"))
             verifier = None

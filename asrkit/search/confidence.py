@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from asrkit.acoustic.calibration import MEASURES
+from asrkit.acoustic.keyword import Keyword
 from asrkit.acoustic.model import AcousticModel
 from asrkit.acoustic.observations import Rows
 from asrkit.base.arrays import Floats, Ints
@@ -17,6 +18,9 @@ from asrkit.search.decoding_graph import DecodingGraph
 from asrkit.search.feeding import feed, frame_scores
 from asrkit.search.lattice import Lattice
 from asrkit.search.paths import WordSpan
+from asrkit.search.spotting import verification
+from asrkit.search.spotting.any_speech import AnySpeech
+from asrkit.search.spotting.typed import typed_keyword
 from asrkit.search.unit_graph import IMPOSSIBLE
 
 _SURROUNDINGS = 40  # frames of the gap on each side that are scored with a word
@@ -124,6 +128,44 @@ def _own_densities(model: AcousticModel, word: str | None) -> list[int]:
     return [density for unit in units for density in model.topology.densities(unit)]
 
 
+class Competition:
+    """How far a word, as a typed keyword, beats the model of any speech."""
+
+    kind, needs_lattice = "competition", False
+
+    def __init__(self) -> None:
+        self._keywords: dict[str, Keyword] = {}
+
+    def evidence(
+        self,
+        model: AcousticModel,
+        observations: Rows,
+        spans: Sequence[WordSpan],
+        lattice: Lattice | None,
+    ) -> Floats:
+        assert model.calibration is not None
+        scores, frames = self.scores(model, observations, spans), [span[1:3] for span in spans]
+        chances = model.calibration(np.reshape(scores, (-1, 1)))
+        return np.reshape(verification.among_neighbours(scores, frames, chances), (-1, 1))
+
+    def scores(
+        self, model: AcousticModel, observations: Rows, spans: Sequence[WordSpan]
+    ) -> list[float]:
+        """Each word's own, whatever its neighbours are."""
+        pairs = zip(spans, verification.territories([span[1:3] for span in spans]), strict=True)
+        return [self._score(model, observations, span.word, own) for span, own in pairs]
+
+    def _score(
+        self, model: AcousticModel, observations: Rows, word: str, territory: verification.Span
+    ) -> float:
+        if word not in self._keywords:
+            self._keywords[word] = typed_keyword(model, word, [word])
+        first, stop = max(0, territory[0] - 2 * verification.SLACK), territory[1]
+        ratios = AnySpeech(model).ratios(observations[first : stop + verification.SLACK])
+        within, silent = (territory[0] - first, stop - first), model.silent_densities
+        return max(verification.word_score(self._keywords[word], ratios, within, silent), -_WORST)
+
+
 class Shortfall:
     """How far a chip's network scores a word's states below each frame's best, on average."""
 
@@ -156,13 +198,12 @@ class Shortfall:
         return float(shortfalls[np.arange(len(values)), densities].mean())
 
 
-Evidence = Margins | LatticePosteriors | Shortfall
+Evidence = Margins | LatticePosteriors | Competition | Shortfall
 
 
 def evidence_for(model: AcousticModel) -> Evidence | None:
     """The kind that the model's confidences were fitted to, if it has any."""
     if model.calibration is None:
         return None
-    if model.calibration.evidence == Shortfall.kind:
-        return Shortfall()
-    return LatticePosteriors() if model.calibration.evidence == "posteriors" else Margins(model)
+    others: tuple[Evidence, ...] = (LatticePosteriors(), Competition(), Shortfall())
+    return next((one for one in others if one.kind == model.calibration.evidence), Margins(model))

@@ -20,6 +20,7 @@ from asrkit.formats.htk.config import kind_of
 from asrkit.frontend.pipeline import pipeline
 from asrkit.store import feature_index
 from asrkit.store.feature_index import NAME, NATIVE, Entry, Index, OwnFeatures
+from asrkit.store.recordings import source_of
 
 STAGING = ".unfinished"
 
@@ -38,7 +39,8 @@ def finish(
     """Move the features into `folder` and index them. What it held goes only after that."""
     check_replaceable(folder, utterances, storage)
     frontend, staging = pipeline(config.frontend), folder / STAGING
-    entries = [_entry(utterance) for utterance in utterances]
+    real_folder = os.path.realpath(folder)
+    entries = [_entry(utterance, real_folder) for utterance in utterances]
     if storage == NATIVE:
         files = {_features(u).entry.file for u in utterances if _features(u).folder != str(folder)}
     else:
@@ -153,6 +155,6 @@ def _features(utterance: StoredUtterance) -> OwnFeatures:
     return utterance.features
 
 
-def _entry(u: StoredUtterance) -> Entry:
+def _entry(u: StoredUtterance, real_folder: str) -> Entry:
     labels = {"id": u.id, "text": u.text, "speaker": u.speaker, "columns": dict(u.columns)}
-    return msgspec.structs.replace(_features(u).entry, **labels)
+    return msgspec.structs.replace(_features(u).entry, **labels, source=source_of(u, real_folder))

@@ -21,6 +21,17 @@ VERSION = 1
 NATIVE = "asrkit"  # bare little-endian float32 rows, many utterances to a file
 
 
+class Source(msgspec.Struct, frozen=True, omit_defaults=True):
+    """Where the audio was. Only the verifier reads it, and the features do without."""
+
+    path: str  # from the folder
+    bytes: int
+    sample_rate: int | None = None
+    start: float | None = None
+    end: float | None = None
+    channel: int | None = None
+
+
 class Entry(msgspec.Struct, frozen=True, omit_defaults=True):
     id: str
     file: str
@@ -31,6 +42,7 @@ class Entry(msgspec.Struct, frozen=True, omit_defaults=True):
     speaker: str | None = None
     columns: dict[str, str] = {}
     warnings: tuple[Problem, ...] = ()
+    source: Source | None = None
 
 
 class Index(msgspec.Struct, frozen=True, tag_field="format", tag="asrkit-features"):

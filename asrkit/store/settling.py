@@ -19,6 +19,7 @@ from asrkit.embedded.pipeline import extractor
 from asrkit.formats.feature_files import ForeignFeatures
 from asrkit.store.feature_index import OwnFeatures
 from asrkit.store.foreign import foreign_frontend
+from asrkit.store.recordings import has_audio, recording_of
 
 
 def settled(request: Request, utterances: Sequence[Utterance]) -> Request:
@@ -43,18 +44,13 @@ def stored_config(utterances: Sequence[Utterance]) -> Config | None:
     return own.config if own else None
 
 
-def has_audio(utterance: Utterance) -> bool:
-    """Where a list names another tool's feature file, `audio` holds that file's path."""
-    foreign = isinstance(stored_features(utterance), ForeignFeatures)
-    return utterance.audio is not None and not foreign
-
-
 def job_on(utterances: Sequence[Utterance], command: Any, config: Config, **facts: Any) -> Job:
     """The job, with the facts that follow from the data and from the settled front end."""
     frontend = extractor(config.frontend)
     lengths = {len(utterance.words) for utterance in utterances}
     found: dict[str, Any] = {
         "audio": any(map(has_audio, utterances)),
+        "recordings": any(map(recording_of, utterances)),
         "speakers": any(utterance.speaker is not None for utterance in utterances),
         "connected": max(lengths, default=0) != 1,
         "fixed_point": not any(obstacles(frontend)),

@@ -16,7 +16,7 @@ from asrkit.language.dictionary import Dictionary
 from asrkit.store.cache import cached_features
 from asrkit.store.feature_index import OwnFeatures
 from asrkit.store.features import refuse_other_features
-from asrkit.store.settling import has_audio
+from asrkit.store.recordings import has_audio
 from asrkit.training import augmentation, checks, transcripts
 from asrkit.training.examples import Example, Kind, survey
 

@@ -112,7 +112,7 @@ def prepared(model: AcousticModel, request: Request, connected: bool) -> Acousti
         fate = "kept without being tuned again" if same_kind else "dropped, as its kind changes"
         remedy = "For --reject to be reliable, train afresh"
         warn(Problem("--init", f"the model's confidences are {fate}", remedy))
-        model = model if same_kind else replace(model, calibration=None)
+        model = model if same_kind else replace(model, calibration=None, grammar_calibration=None)
     return model
 
 

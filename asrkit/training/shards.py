@@ -53,7 +53,7 @@ class Shard:
 
     def save(self, parts: list[Floats]) -> None:
         with replacing(self.path) as file:
-            np.save(file, np.concatenate(parts, dtype=np.float32))
+            np.save(file, np.ascontiguousarray(np.concatenate(parts, dtype=np.float32)))
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from asrkit.acoustic.vocabulary import from_reserve, with_guesses
 from asrkit.api.model import parts_of
 from asrkit.language.installed import dictionary_file
 from asrkit.training import rehearsal
+from asrkit.training.grammar_confidences import grammar_calibration
 
 SETTINGS = {
     "model.tied_states": 2000,  # these three keep the file under 10 MB
@@ -54,8 +55,14 @@ def tuned(model: AcousticModel, speech: list[asrkit.Utterance]) -> AcousticModel
     with as_examples(spoken, unlabelled(speech)) as (examples, workspace):
         data = rehearsal.as_seen_by(spoken, examples, workspace)
         penalty, calibration, wer = rehearsal.tuned(spoken, data, data)
-    history = {"held_out_wer": wer} | model.history
-    return replace(model, penalty=penalty, calibration=calibration, history=history)
+        against_any_speech = grammar_calibration(spoken, data)
+    return replace(
+        model,
+        penalty=penalty,
+        calibration=calibration,
+        grammar_calibration=against_any_speech,
+        history={"held_out_wer": wer} | model.history,
+    )
 
 
 if __name__ == "__main__":

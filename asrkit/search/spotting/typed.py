@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -41,7 +42,13 @@ def _states(
             yield _shares(model, model.silent_densities), True
         lefts = ["", *(phones[i - 1][-1:] if i else trees)]
         rights = ["", *(phones[i + 1][:1] if i + 1 < len(words) else trees)]
-        neighbours = itertools.product(lefts, rights) if model.cross_word else [("", "")]
+        # Only a word of one phone feels both of its neighbours at once.
+        pairs = (
+            itertools.product
+            if len(phones[i]) == 1
+            else partial(itertools.zip_longest, fillvalue="")
+        )
+        neighbours = pairs(lefts, rights) if model.cross_word else [("", "")]
         settings = (contexts(word, phones[i], left, right) for left, right in neighbours)
         for phone, possible in zip(phones[i], map(set, zip(*settings, strict=True)), strict=True):
             for tree in trees[phone]:
@@ -52,5 +59,6 @@ def _states(
 
 def _shares(model: AcousticModel, densities: Iterable[int]) -> Floats:
     assert model.competitor is not None
-    weights = model.competitor.priors * np.isin(range(model.emissions.count), list(densities))
+    weights, own = np.zeros(model.emissions.count), list(densities)
+    weights[own] = model.competitor.priors[own]
     return weights / weights.sum()

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from asrkit.acoustic.calibration import Calibration
 from asrkit.acoustic.keyword import Keyword
 from asrkit.base.arrays import Floats
 from asrkit.search.spotting.any_speech import state_scores
@@ -13,11 +14,12 @@ from asrkit.search.spotting.candidates import KeywordSearch
 Span = tuple[int, int]  # frames
 
 _SURROUNDINGS = 25  # frames beside a word that should be silent, unless they are another word's
-_SLACK = 8  # frames by which it may reach beyond those
+SLACK = 8  # frames by which it may reach beyond those
 _WORST_SILENCE, _LEAST_SILENCE = -3.0, -1.0  # a frame
 _NEIGHBOURHOOD, _BRIEF = 100, 30  # frames; so brief a doubtful sound costs half
 _OTHER_TALK_COST = 2.5
 _EVEN_SCORE, _SPREAD = 1.3, 0.45  # of the score a state, where a word is as likely right as not
+_CLEAR_OF_EVEN = 1.0  # the verifier's threshold lies about so far above that
 
 
 def territories(spans: Sequence[Span]) -> list[Span]:
@@ -32,16 +34,16 @@ def territories(spans: Sequence[Span]) -> list[Span]:
 
 def word_score(keyword: Keyword, ratios: Floats, territory: Span, silent: Sequence[int]) -> float:
     """A state, for the best path through the keyword with silence in the rest of its territory."""
-    first = max(0, territory[0] - _SLACK)
-    ratios = ratios[first : territory[1] + _SLACK]
-    if len(ratios) < keyword.states:
+    first = max(0, territory[0] - SLACK)
+    ratios = ratios[first : territory[1] + SLACK]
+    if len(ratios) < keyword.length:
         return -math.inf
     silence = _silence_scores(ratios, silent).clip(_WORST_SILENCE, 0)
     frames = first + np.arange(len(ratios))
     so_far = (silence * ((frames >= territory[0]) & (frames < territory[1]))).cumsum()
     scores = state_scores(ratios, keyword.matrix(ratios.shape[1]))
     ends = KeywordSearch(keyword).ends(scores, np.concatenate([[0], so_far[:-1]]))["score"]
-    return float((ends + so_far[-1] - so_far).max()) / keyword.states
+    return float((ends + so_far[-1] - so_far).max()) / keyword.length
 
 
 def is_silence(ratios: Floats, silent: Sequence[int]) -> bool:
@@ -57,13 +59,22 @@ def confidence(score: float) -> float:
     return (1 + math.tanh((score - _EVEN_SCORE) / (2 * _SPREAD))) / 2
 
 
-def among_neighbours(scores: Sequence[float], spans: Sequence[Span]) -> list[float]:
+def calibration_for(least_score: float) -> Calibration:
+    """For typed words, whose scores differ from model to model. It keeps `least_score`."""
+    weights = np.array([1, _CLEAR_OF_EVEN - least_score]) / _SPREAD
+    return Calibration(weights, confidence(_EVEN_SCORE + _CLEAR_OF_EVEN), "competition")
+
+
+def among_neighbours(
+    scores: Sequence[float], spans: Sequence[Span], chances: Floats | None = None
+) -> list[float]:
     """Each score, lowered as far as the speech around it is doubtful.
 
     In talk that is not meant for the model, some syllable now and then sounds just like a word.
     """
     starts, stops = np.reshape(spans, (-1, 2)).T
-    lengths, doubts = stops - starts, 1 - np.array(list(map(confidence, scores)))
+    chances = np.array(list(map(confidence, scores))) if chances is None else chances
+    lengths, doubts = stops - starts, 1 - chances
     lowered = []
     for i, score in enumerate(scores):
         near = np.arange(

@@ -1,5 +1,6 @@
 """The phrases of a model for a chip as keywords, with their false alarms on held-out talk."""
 
+import heapq
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -9,8 +10,10 @@ import numpy as np
 from asrkit.acoustic import tdnn
 from asrkit.acoustic.keyword import Keyword
 from asrkit.acoustic.model import AcousticModel
+from asrkit.base.arrays import Floats
+from asrkit.base.progress import track
 from asrkit.search.spotting.candidates import SHORTFALL_GAINS
-from asrkit.search.spotting.spotter import Spotter
+from asrkit.search.spotting.spotter import Detection, Spotter
 from asrkit.training.examples import Example
 from asrkit.training.keywords.background import with_measured_alarms
 from asrkit.training.neural.distortion import Distorter
@@ -18,33 +21,52 @@ from asrkit.training.neural.targets import AlignedUtterance
 
 _MOST_PHRASES = 64
 _MOST_PRONUNCIATIONS = 4
+_NEAR_MISSES = 300  # for each keyword
+_CONTEXT_FRAMES = 30
 _HOURLY_SCORE_A_STATE = 2.8  # where no talk was given to measure it on
 
 
-def with_keywords(
-    model: AcousticModel,
-    examples: Sequence[Example],
-    talk: Sequence[AlignedUtterance],
-    distort: Distorter,
-) -> AcousticModel:
+def with_keywords(model: AcousticModel, examples: Sequence[Example]) -> AcousticModel:
     """Each different transcript is one, unless there are so many that they are sentences."""
     known = model.lexicon.words.keys()
     phrases = sorted({e.words for e in examples if e.words and known >= set(e.words)})
     if len(phrases) > _MOST_PHRASES:
         return model
-    model = replace(model, keywords=tuple(_keyword(model, words) for words in phrases))
-    if not talk:
-        return model
-    hybrid, step_s, rng = model.hybrid, model.frontend.step_s, np.random.default_rng(0)
-    words, frames = [], 0
-    for piece in talk:
-        inputs = tdnn.streamed(distort(piece.read(), rng).spectrogram, hybrid.network.mean)
-        shortfalls = hybrid.shortfalls(hybrid.network.embed(inputs))
-        spotter = Spotter(model.keywords, 0, False, SHORTFALL_GAINS)
-        found = spotter.advance([-shortfalls[:, own.densities[:, 0]] for own in model.keywords])
-        words += [one.word(step_s) for one in found + spotter.finish()]
-        frames += len(inputs)
+    return replace(model, keywords=tuple(_keyword(model, words) for words in phrases))
+
+
+def calibrated(
+    model: AcousticModel, talk: Sequence[AlignedUtterance], distort: Distorter
+) -> AcousticModel:
+    """With the false alarms of its keywords measured, on talk that it has not met."""
+    step_s, rng, words, frames = model.frontend.step_s, np.random.default_rng(0), [], 0
+    for piece in track(talk, "False alarms", len(talk)):
+        spectrogram = distort(piece.read(), rng).spectrogram
+        words += [match.word(step_s) for match in _matches(model, spectrogram)]
+        frames += len(spectrogram)
     return with_measured_alarms(model, words, frames * step_s)
+
+
+def near_misses(model: AcousticModel, talk: Sequence[AlignedUtterance]) -> list[AlignedUtterance]:
+    """The stretches of talk that are most like its keywords (hard negatives)."""
+    best: dict[str, list[tuple[float, int, int, int]]] = {k.phrase: [] for k in model.keywords}
+    for number, piece in enumerate(track(talk, "Near misses", len(talk))):
+        for phrase, (start, stop, score), _ in _matches(model, piece.read().spectrogram):
+            keep = heapq.heappush if len(best[phrase]) < _NEAR_MISSES else heapq.heappushpop
+            keep(best[phrase], (score, number, start, stop))
+    return [
+        talk[number].part(start - _CONTEXT_FRAMES, stop + _CONTEXT_FRAMES)
+        for _, number, start, stop in itertools.chain(*best.values())
+    ]
+
+
+def _matches(model: AcousticModel, spectrogram: Floats) -> list[Detection]:
+    hybrid, spotter = model.hybrid, Spotter(model.keywords, 0, False, SHORTFALL_GAINS)
+    scores = -hybrid.shortfalls(
+        hybrid.network.embed(tdnn.streamed(spectrogram, hybrid.network.mean))
+    )
+    found = spotter.advance([scores[:, keyword.densities[:, 0]] for keyword in model.keywords])
+    return found + spotter.finish()
 
 
 def _keyword(model: AcousticModel, words: Sequence[str]) -> Keyword:

@@ -23,7 +23,7 @@ from asrkit.scoring.significance import wilson_interval
 from asrkit.search.paths import word_spans
 from asrkit.search.spotting import verification
 from asrkit.search.spotting.any_speech import AnySpeech
-from asrkit.store.settling import has_audio
+from asrkit.store.recordings import recording_of
 from asrkit.training.alignments import aligned
 from asrkit.training.examples import Example, Kind
 from asrkit.training.keywords import states
@@ -64,18 +64,22 @@ class _Learnt(NamedTuple):
 def with_verifier(
     model: AcousticModel, examples: Sequence[Example], workers: Workers, each: int | None = None
 ) -> AcousticModel:
-    """A model of sentences gets none, since its own other words stand for any speech.
+    """A model of sentences has a competitor of its own, and one for a chip must be small.
 
     A word is learnt from `each` examples, or by default from as many as cost a few seconds.
     """
     settings = model.config.training
-    if not (settings.rehearse and settings.verifier) or has_large_vocabulary(model):
+    if (
+        not (settings.rehearse and settings.verifier)
+        or has_large_vocabulary(model)
+        or model.is_for_chip
+    ):
         return model
     lessons = _lessons(model, examples, each)
     found = track(workers.map_apart(_learnt, model, lessons), "Verifier", len(lessons))
     learnt = [one for one in found if one]
     if not learnt:
-        log.info("For confidences that hold on new speakers and rooms, train on the audio")
+        log.info("The audio is not at hand, so the confidences will not hold in other rooms")
         return model
     tokens = [scores for one in learnt for scores in one.held_out_scores]
     loss = settings.reject_loss
@@ -111,7 +115,7 @@ def _lessons(model: AcousticModel, examples: Sequence[Example], each: int | None
     for example in sorted(examples, key=lambda e: (e.utterance.speaker or "", e.utterance.id)):
         is_usable = example.kind is Kind.ORIGINAL and example.frames <= _LONGEST_EXAMPLE_FRAMES
         is_known = model.lexicon.words.keys() >= set(example.words)
-        if is_usable and is_known and has_audio(example.utterance):
+        if is_usable and is_known and recording_of(example.utterance):
             for word in set(example.words):
                 by_word[word].append(example)
     most = each or int(np.clip(_EXAMPLES // max(len(by_word), 1), *_EXAMPLES_A_WORD))
@@ -145,7 +149,9 @@ def _learnt(model: AcousticModel, lesson: _Lesson) -> _Learnt | None:
 def _token(model: AcousticModel, word: str, example: Example, copies: int) -> _Token | None:
     english = bundled.english()
     try:
-        samples = read_samples(example.utterance, english.frontend.rate, [])
+        samples = read_samples(
+            recording_of(example.utterance) or example.utterance, english.frontend.rate, []
+        )
     except AsrkitError:  # stored features may outlive their audio
         return None
     observed = observe(model, example.features.load())

@@ -22,7 +22,7 @@ TOLERANCE = 2  # frames by which sequence training lets a state stray from its a
 _STRETCH_FRAMES = (200, 500)
 _WHOLE_WITHIN = 1.3  # an utterance up to so many times as long as the stretch is not cut
 _EARLIER_LEVEL_DB = (-40, 15)  # of a stream before the stretch, against the stretch's own peak
-_EARLIER_PEAK_DB = (-60, 12)  # likewise, on a chip, which forgets it with each utterance
+_FRESH_SHARE = 0.6  # of stretches have none, since a chip forgets it with each utterance
 _MASKED_BANDS = 2  # these four are SpecAugment's (Park et al., 2019)
 _WIDEST_BAND = 0.18  # of the channels
 _FRAMES_A_MASK = 200
@@ -55,6 +55,10 @@ class Sampler:
         return utterance.read(np.clip(centre - length // 2, 0, utterance.frames - length), length)
 
 
+def mixed(usual: Draw, other: Draw, share: float) -> Draw:
+    return lambda rng: (other if happens(share, rng) else usual)(rng)
+
+
 class Batches:
     """A batch depends only on the seed and its number, so that a resumed run gets the same."""
 
@@ -82,12 +86,16 @@ class Batches:
 
     def _normalized(self, spectrogram: Floats, rng: np.random.Generator) -> Floats:
         if self._is_for_chip:
-            before = spectrogram.max() + rng.uniform(*_EARLIER_PEAK_DB) / DB
+            before = -np.inf if happens(_FRESH_SHARE, rng) else _level_before(spectrogram, rng)
             return streamed(spectrogram, self._mean, before)
         if not happens(self._causal_share, rng):
             return normalized(spectrogram, self._mean)
-        before = spectrogram.max() + rng.uniform(*_EARLIER_LEVEL_DB) / DB
-        return causally_normalized(spectrogram, running_level(spectrogram, before), self._mean)
+        level = running_level(spectrogram, _level_before(spectrogram, rng))
+        return causally_normalized(spectrogram, level, self._mean)
+
+
+def _level_before(spectrogram: Floats, rng: np.random.Generator) -> float:
+    return spectrogram.max() + rng.uniform(*_EARLIER_LEVEL_DB) / DB
 
 
 def _masked(inputs: Floats, strength: float, rng: np.random.Generator) -> Floats:

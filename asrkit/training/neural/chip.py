@@ -17,9 +17,9 @@ from asrkit.embedded.network_tables import GROUP, MOST_WIDTH
 from asrkit.embedded.quantize import quantize
 from asrkit.language import network
 from asrkit.training.examples import Example
-from asrkit.training.keywords.on_chip import with_keywords
+from asrkit.training.keywords import on_chip
 from asrkit.training.neural import other_speech, sizing
-from asrkit.training.neural.batches import Batches, Draw, Sampler
+from asrkit.training.neural.batches import Batches, Draw, Sampler, mixed
 from asrkit.training.neural.distortion import Distorter
 from asrkit.training.neural.recipe import HybridRecipe
 from asrkit.training.neural.targets import AlignedUtterance, TargetStatistics
@@ -28,6 +28,7 @@ from asrkit.training.recipe import Recipe
 _WIDTH, _NARROWEST = 64, 16  # the first keeps a Cortex-M4 under 150,000 instructions a frame
 _MORE_UPDATES = 1.5  # than a hybrid's, since they cost little
 _FEW_DENSITIES = 80  # about six words, which leave too few rivals to tell other speech by
+_NEAR_MISS_SHARE = 0.5  # of the other speech, in the second half
 _HELD_OUT_SHARE = 5  # of the background, one part in so many
 _MOST_HELD_OUT_FRAMES = 500_000
 _SAMPLED_STRETCHES = 2_000
@@ -40,13 +41,22 @@ class ChipRecipe(HybridRecipe):
         self._background = background
         self._talk: list[AlignedUtterance] = []
         self._held_out_talk: list[AlignedUtterance] = []
+        self._near_misses: list[AlignedUtterance] = []
         self._has_others = False
 
     def train(self, examples: Sequence[Example]) -> AcousticModel:
         model = super().train(examples)
         model = replace(model, calibration=model.calibration or SHORTFALL_CALIBRATION)
+        model = on_chip.with_keywords(model, examples)
+        if not (model.keywords and self._talk):
+            return model
         distorter = Distorter(model, self._columns.network, self._talk, strength=1)
-        return with_keywords(model, examples, self._held_out_talk, distorter)
+        return on_chip.calibrated(model, self._held_out_talk, distorter)
+
+    def _review(self, stand_in: AcousticModel, examples: Sequence[Example]) -> None:
+        self._near_misses = on_chip.near_misses(
+            on_chip.with_keywords(stand_in, examples), self._talk
+        )
 
     def _mixtures(self, examples: Sequence[Example]) -> AcousticModel:
         model = super()._mixtures(examples)
@@ -60,8 +70,10 @@ class ChipRecipe(HybridRecipe):
         draw = Sampler(utterances)
         if not self._has_others:
             return draw
-        others = Sampler(self._talk) if self._talk else other_speech.MadeUp(model, draw)
-        return other_speech.with_others(model, draw, others)
+        others: Draw = Sampler(self._talk) if self._talk else other_speech.MadeUp(model, draw)
+        if self._near_misses:
+            others = mixed(others, Sampler(self._near_misses), _NEAR_MISS_SHARE)
+        return mixed(other_speech.cropped(model, draw), others, model.config.chip.other_share)
 
     def _statistics(
         self, model: AcousticModel, targets: list[AlignedUtterance]
@@ -147,7 +159,13 @@ class ChipRecipe(HybridRecipe):
             if len(other_bias)
             else None,
         )
-        return replace(whole, emissions=hybrid, competitor=None, calibration=SHORTFALL_CALIBRATION)
+        return replace(
+            whole,
+            emissions=hybrid,
+            competitor=None,
+            grammar_calibration=None,
+            calibration=SHORTFALL_CALIBRATION,
+        )
 
 
 def _sides(pieces: list[AlignedUtterance]) -> tuple[list[AlignedUtterance], list[AlignedUtterance]]:

@@ -33,6 +33,7 @@ _WITHOUT_SPEECH = 0.3  # of the stretches that get pauses
 _BACKGROUND_DB = 25  # below speech, roughly
 _TELEPHONE_SHARE = 0.8  # of the narrow bands; the others end higher
 _STOP_BAND_DB = (40, 80)
+_PADDED_SHARE, _LONGEST_PADDING, _PADDING_DB = 0.1, 30, 40  # frames; below the faintest channel
 
 
 def happens(chance: float, rng: np.random.Generator) -> bool:
@@ -53,6 +54,7 @@ class Distorter:
         """
         self.strength, config = strength, model.config
         self._settings, self._neural = config.augmentation, config.neural
+        self._padded_share = _PADDED_SHARE * config.chip.enabled
         self._talkers, self._silent_densities = talkers, model.silent_densities
         frontend = extractor(structs.replace(config.frontend, subtraction="none", trim=False))
         analyzer, rate = frontend.analyzers[-1], frontend.rate
@@ -95,7 +97,17 @@ class Distorter:
             spectrogram = np.log(powers + 1e-20, dtype=np.float32)
         if happens(self._neural.narrowband_share, rng):
             spectrogram = self._narrowed(spectrogram, rng)
-        return Stretch(spectrogram, stretch.densities[frames])
+        stretch = Stretch(spectrogram, stretch.densities[frames])
+        return self._padded(stretch, rng) if happens(self._padded_share, rng) else stretch
+
+    def _padded(self, stretch: Stretch, rng: np.random.Generator) -> Stretch:
+        """With digital silence, which a chip cannot pass over as the front end does."""
+        widths = rng.integers(_LONGEST_PADDING, size=2)
+        floor = stretch.spectrogram.min() - rng.uniform(0, _PADDING_DB) / DB
+        return Stretch(
+            np.pad(stretch.spectrogram, (widths, (0, 0)), constant_values=floor),
+            np.pad(stretch.densities, widths, constant_values=self._silent_densities[0]),
+        )
 
     def _with_pauses(self, stretch: Stretch, rng: np.random.Generator) -> Stretch:
         from scipy.ndimage import minimum_filter1d  # which other training does without

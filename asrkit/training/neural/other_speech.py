@@ -130,12 +130,10 @@ def _speech(stretch: Stretch, silent: Sequence[int]) -> tuple[int, int]:
     return (int(spoken[0]), int(spoken[-1]) + 1) if len(spoken) else (0, len(stretch.densities))
 
 
-def with_others(model: AcousticModel, draw: Draw, draw_other: Draw) -> Draw:
+def cropped(model: AcousticModel, draw: Draw) -> Draw:
     """The words lose most of their silence, since the other speech brings its own."""
 
     def drawn(rng: np.random.Generator) -> Stretch:
-        if happens(model.config.chip.other_share, rng):
-            return draw_other(rng)
         stretch, (before, after) = draw(rng), rng.integers(*_MARGIN_FRAMES, 2)
         start, stop = _speech(stretch, model.silent_densities)
         kept = slice(max(0, start - before), stop + after)

@@ -95,6 +95,7 @@ class HybridRecipe:
         if held_out:
             stand_in = fit(_forgetting(model, kept_data), kept_targets, fitting.steady_updates)
             choice = tuning.Tuning(stand_in, held_out, kept, self._workspace).choose()
+            self._review(stand_in, originals)
         if choice.mixture_weight == 1:
             cause = "the mixtures alone have all the weight, so the model gets no network"
             warn(Problem("neural.mixture_weight", cause, "Record more speech, or set it lower"))
@@ -124,6 +125,9 @@ class HybridRecipe:
         return observations, aligned_utterances(
             aligner, features, observations, self._columns.network
         )
+
+    def _review(self, stand_in: AcousticModel, examples: Sequence[Example]) -> None:
+        """A look at the half-trained network, which may change what the rest trains on."""
 
     def _statistics(
         self, model: AcousticModel, targets: list[AlignedUtterance]
@@ -200,6 +204,7 @@ def _as_chosen(model: AcousticModel, choice: tuning.Choice, updates: int) -> Aco
         tuning.with_weight(model, choice.mixture_weight),
         penalty=choice.penalty,
         calibration=choice.calibration,
+        grammar_calibration=choice.grammar_calibration,
         history=history | {"network_updates": updates},
     )
     return penalty.with_both_penalties(chosen)

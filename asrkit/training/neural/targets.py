@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
@@ -35,6 +35,10 @@ class AlignedUtterance:
     rows_to_end: int  # from its first to the file's end
     frames: int
     columns: int
+
+    def part(self, start: int, stop: int) -> "AlignedUtterance":
+        start, stop = max(start, 0), min(stop, self.frames)
+        return replace(self, rows_to_end=self.rows_to_end - start, frames=stop - start)
 
     def read(self, start: int = 0, frames: int | None = None) -> Stretch:
         """Without `np.load`, whose parsing of the header would take a third of each update."""

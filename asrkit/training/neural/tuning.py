@@ -15,6 +15,7 @@ from asrkit.search.recognizer import Recognizer
 from asrkit.training import penalty, rehearsal
 from asrkit.training.calibration import calibrate
 from asrkit.training.examples import Example
+from asrkit.training.grammar_confidences import grammar_calibration
 from asrkit.training.shards import TrainingSet
 from asrkit.training.sizing import has_large_vocabulary
 from asrkit.training.workspace import Workspace
@@ -31,6 +32,7 @@ class Choice(NamedTuple):
     penalty: float
     calibration: Calibration | None = None
     wer: float | None = None
+    grammar_calibration: Calibration | None = None
 
 
 def with_weight(model: AcousticModel, weight: float) -> AcousticModel:
@@ -61,8 +63,9 @@ class Tuning:
         data = data.thinned(_MOST_HELD_OUT_FRAMES)
         recognizer = rehearsal.bigram_recognizer(model, [e.words for e in self.kept if e.words])
         weight = self._weight(recognizer, data)
-        calibration = calibrate(recognizer.with_model(with_weight(model, weight)), data)
-        return Choice(weight, model.penalty, calibration)
+        model = with_weight(model, weight)
+        calibration = calibrate(recognizer.with_model(model), data)
+        return Choice(weight, model.penalty, calibration, None, grammar_calibration(model, data))
 
     def _weight(self, recognizer: Recognizer, data: TrainingSet) -> float:
         """The usual weight, unless another makes fewer errors by more than chance would.

@@ -7,7 +7,10 @@ then recognized with a bigram of the others' transcripts.
 from dataclasses import replace
 
 from asrkit.acoustic.model import AcousticModel
+from asrkit.acoustic.vocabulary import without_spoken_noise
+from asrkit.search.spotting.any_speech import competitor_from_words
 from asrkit.training.calibration import calibrate
+from asrkit.training.grammar_confidences import grammar_calibration
 from asrkit.training.rehearsal import bigram_recognizer, is_enough
 from asrkit.training.schedule import Phase, stage
 from asrkit.training.shards import Item, TrainingSet
@@ -31,9 +34,14 @@ def confidences(trainer: Trainer, model: AcousticModel) -> AcousticModel:
     held_out = data.only(lambda item: item in held and item.words).thinned(_MOST_HELD_OUT_FRAMES)
     if not kept.shards or not is_enough(item.words for item in held_out.items):
         return model
+    model = replace(model, competitor=competitor_from_words(without_spoken_noise(model)))
     stand_in = Trainer(kept, "Rehearsal").iterate(model, 1)
     recognizer = bigram_recognizer(stand_in, [item.words for item in kept.items if item.words])
-    return replace(model, calibration=calibrate(recognizer, held_out))
+    return replace(
+        model,
+        calibration=calibrate(recognizer, held_out),
+        grammar_calibration=grammar_calibration(stand_in, held_out),
+    )
 
 
 def _held_out(data: TrainingSet) -> set[Item]:

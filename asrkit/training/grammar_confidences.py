@@ -1,0 +1,44 @@
+"""The threshold at which a model of sentences refuses what lies outside a small grammar.
+
+Among a few words the best one always wins, so each must beat a model of any speech instead.
+"""
+
+import numpy as np
+
+from asrkit.acoustic.calibration import Calibration
+from asrkit.acoustic.model import AcousticModel
+from asrkit.acoustic.phone_set import SPOKEN_NOISE
+from asrkit.base.errors import log
+from asrkit.base.progress import track
+from asrkit.scoring.significance import wilson_interval
+from asrkit.search.confidence import Competition
+from asrkit.search.paths import word_spans
+from asrkit.search.spotting.verification import calibration_for
+from asrkit.training.alignments import aligned
+from asrkit.training.shards import Shard, TrainingSet
+
+_FEWEST_WORDS = 15
+
+
+def grammar_calibration(model: AcousticModel, held_out: TrainingSet) -> Calibration | None:
+    """`model` has a competitor, and has not met the speakers."""
+    found = held_out.workspace.workers.map(_scores, model, held_out.shards)
+    scores = [score for own in track(found, "Competitor", len(held_out.shards)) for score in own]
+    if len(scores) < _FEWEST_WORDS:
+        return None
+    loss = model.config.training.reject_loss
+    low, high = (100 * abs(bound) for bound in wilson_interval(loss, len(scores)))
+    share = f"{100 * loss:.0f}% (95% interval {low:.0f} to {high:.0f})"
+    log.info("With a grammar, --reject loses %s of the held-out words", share)
+    return calibration_for(float(np.quantile(scores, loss)))
+
+
+def _scores(model: AcousticModel, shard: Shard) -> list[float]:
+    competition, scores = Competition(), []
+    for item, values in shard.utterances():
+        if SPOKEN_NOISE in item.words or not model.lexicon.words.keys() >= set(item.words):
+            continue
+        recognizer, path = aligned(model, item, values)
+        spans = list(word_spans(recognizer.graph.words, path)) if path else []
+        scores += competition.scores(model, values, spans)
+    return scores
