@@ -24,14 +24,14 @@ GLIDES = {  # two formants at the start, the middle and the end of each word
 }
 
 
-def spoken(words, rng, voice=1.0, pause=0.12):
+def spoken(words, rng, voice=1.0, pause=0.12, glides=GLIDES):
     """Harmonics under gliding formants, in faint noise."""
     parts = [np.zeros(int(RATE * rng.uniform(0.1, 0.2)))]
     for word in words:
         count = int(RATE * rng.uniform(0.28, 0.4))
         along, pitch = np.linspace(0, 2, count), 120 * voice * rng.uniform(0.9, 1.1)
         harmonics = np.arange(pitch, 3800, pitch)[:, None]
-        formants = [voice * np.interp(along, range(3), f) for f in np.transpose(GLIDES[word])]
+        formants = [voice * np.interp(along, range(3), f) for f in np.transpose(glides[word])]
         gains = sum(1 / (1 + ((harmonics - f) / 90) ** 2) for f in formants)
         sound = (gains * np.sin(2 * np.pi * harmonics * np.arange(count) / RATE)).sum(0)
         parts += [
@@ -40,6 +40,11 @@ def spoken(words, rng, voice=1.0, pause=0.12):
         ]
     signal = np.concatenate([*parts, np.zeros(RATE // 10)])
     return (0.08 * signal + rng.normal(0, 4e-4, len(signal))).astype(np.float32)
+
+
+def babbled(count, rng):
+    """Words of no vocabulary."""
+    return spoken(range(count), rng, glides=rng.uniform((300, 800), (900, 3000), (count, 3, 2)))
 
 
 def write_corpus(folder, speakers, each, connected=False, seed=0):

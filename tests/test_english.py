@@ -32,7 +32,7 @@ def test_it_is_small_and_holds_no_dictionary():
 
 
 def test_its_network_stays_since_stored_verifiers_are_made_of_it():
-    assert bundled.english().hybrid.fingerprint == "483e2d2f45a514df"
+    assert bundled.english().hybrid.fingerprint == bundled.ENGLISH_NETWORK == "483e2d2f45a514df"
 
 
 def test_it_aligns_a_transcript_beside_the_audio(talk):
@@ -48,6 +48,15 @@ def test_it_fills_a_grammars_slots_and_hears_nothing_in_silence(talk):
     heard, quiet = run_json("recognize", "english", talk, noise, *options)
     assert (heard["slots"]["letter"], heard["slots"]["count"]) == ("g m e f", "39")
     assert quiet["text"] == ""
+
+
+def test_with_a_grammar_it_refuses_other_words_and_keeps_its_own(shared, tmp_path):
+    (grammar := tmp_path / "words.txt").write_text("yes\nleft\nstop\n")
+    clips = asrkit.read_corpus(shared / "corpora/commands/test.tsv")[::17]
+    results = asrkit.recognize("english", clips, grammar=grammar, reject=True)
+    wanted = [u.text if u.text in ("yes", "left", "stop") else "" for u in clips]
+    assert np.mean([r.text == text for r, text in zip(results, wanted, strict=True)]) > 0.9
+    assert 8 < wanted.count("") < len(wanted) - 8
 
 
 def test_it_refuses_dictation(talk):

@@ -103,6 +103,16 @@ def test_a_lexicon_at_recognition_adds_words(language, tmp_path):
     assert run(*command, "--lexicon", more).stdout.split()[:-1] == words
 
 
+def test_with_a_grammar_other_words_lose_to_the_model_of_any_speech(language, tmp_path):
+    (grammar := tmp_path / "words.txt").write_text("\n".join(TRAINED[:3]))
+    said = [[word] for word in TRAINED[:3] + TRAINED[100::100]]
+    test = write_sentences(tmp_path / "test", said, speakers=1, seed=0)
+    results = asrkit.recognize(language.model, test, grammar=grammar)
+    confidences = [result.words[0].confidence for result in results]
+    assert min(confidences[:3]) > 0.5 > max(confidences[3:])
+    assert "With a grammar, --reject loses 6% (95% interval" in language.messages
+
+
 def test_the_best_of_the_nbest_is_the_result(language):
     command = ("recognize", language.model, language.test, "--lm", language.lm, "--format", "json")
     command += ("--beam", 4000)  # the made-up phones are so clear that rivals lie far behind

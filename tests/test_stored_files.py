@@ -56,3 +56,12 @@ def test_a_version_3_model_gives_what_it_gave():
     (result,) = asrkit.recognize(V3 / "hybrid.model", V3 / "speech.flac")
     assert (result.text, result.score) == ("left up stop", pytest.approx(-2483.2, rel=1e-3))
     assert result.words[0].confidence == pytest.approx(0.997, abs=0.002)
+
+
+def test_a_version_3_model_for_a_chip_gives_the_bits_that_it_gave():
+    (result,) = asrkit.recognize(V3 / "tiny.model", V3 / "speech.flac", fixed_point=True)
+    assert (result.text, 32 * result.score) == ("left up stop", -12917)
+    (found,) = asrkit.spot(V3 / "tiny.model", V3 / "speech.flac", keywords=["up"], threshold=0.3)[
+        0
+    ].words
+    assert 2**16 * found.confidence == 25177

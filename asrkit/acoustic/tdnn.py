@@ -58,17 +58,23 @@ def causally_normalized(spectrogram: Floats, level: Floats, training_mean: Float
     return ((spectrogram - level[:, None] - training_mean) / SPREAD).astype(np.float32)
 
 
-def streamed(spectrogram: Floats, training_mean: Floats, before: float = -np.inf) -> Floats:
-    """As a chip normalises: by a running peak, and less a running mean of the loud frames."""
+def streamed(
+    spectrogram: Floats, training_mean: Floats, before: float = -np.inf, adapted: float = 0
+) -> Floats:
+    """As a chip normalises: by a running peak, and less a running mean of the loud frames.
+
+    Training plays earlier sound, by its level `before` and by how far the mean has `adapted`.
+    """
     peaks = spectrogram.max(1)
     level = running_peak(np.append(before, peaks), LEVEL_DECAY)[1:]
     values = np.maximum(spectrogram - level[:, None], -HEARD_RANGE) - training_mean
-    return _less_running_mean(values.astype(np.float32, "C"), level - peaks < LOUD_RANGE) / SPREAD
+    values, is_loud = values.astype(np.float32, "C"), level - peaks < LOUD_RANGE
+    mean = adapted * values[is_loud].sum(0) / max(1, is_loud.sum())
+    return _less_running_mean(values, is_loud, mean.astype(np.float32)) / SPREAD
 
 
 @kernel
-def _less_running_mean(values: Floats, is_counted: Flags) -> Floats:
-    mean = np.zeros(values.shape[1], np.float32)
+def _less_running_mean(values: Floats, is_counted: Flags, mean: Floats) -> Floats:
     for frame in range(len(values)):
         rate = np.float32(is_counted[frame] / 2**MEAN_SHIFT)
         for channel in range(len(mean)):

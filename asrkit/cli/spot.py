@@ -30,7 +30,7 @@ def command(
     """Find phrases in recordings of any length, with times and confidences.
 
     The default format is CTM. Without --keyword, it looks for what the model was taught by
-    `asrkit train -c keyword`.
+    `asrkit train` with -c keyword or tiny.
 
     \b
     Example:

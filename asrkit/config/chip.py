@@ -32,4 +32,4 @@ class Chip(Section, frozen=True):
             gt=0,
             le=0.9,
         ),
-    ] = 0.5
+    ] = 0.65

@@ -307,7 +307,7 @@ class FixedPoint(Section, frozen=True):
         bool,
         about(
             "Features are computed in fixed point, so that a model is trained on what the chip "
-            "will give it."
+            "will give it. With `also`, that is only the last analysis, which is never levelled."
         ),
     ] = False
     magnitude: Annotated[
@@ -345,7 +345,10 @@ class Frontend(Analysis, frozen=True):
     ] = ()
     sample_rate: Annotated[
         int | None,
-        about("Audio is resampled to this rate in Hz, by default the commonest in the corpus."),
+        about(
+            "Audio is resampled to this rate in Hz. By default it is the commonest in the corpus, "
+            "but for a chip's network at most 16,000."
+        ),
     ] = None
     step_ms: Annotated[
         float, about("This is the frame shift (frame period), in milliseconds.", ge=0.5, le=1000)

@@ -24,7 +24,7 @@ def for_firmware(
 ) -> FixedModel:
     """The search for `keywords`, or with none for what `search` allows."""
     if not model.is_for_chip and (keywords or model.keywords):
-        remedy = "Train it on the clips with `-c tiny --background TALK`"
+        remedy = "Train it on the clips with `-c tiny-keyword --background TALK`"
         raise AsrkitError("the model", "is not one that can spot keywords on a chip", remedy)
     if keywords:
         return Spotting.with_options(model, search, keywords, false_alarms).fixed

@@ -201,5 +201,6 @@ def fixed_model(model: AcousticModel, options: SearchOptions) -> FixedModel:
 
 def fixed_search(model: AcousticModel, options: SearchOptions) -> tuple[FixedModel, Slots | None]:
     model, network, _, slots = options.language(model, for_firmware=True)
-    lm_scale, penalty = options.weights(model, options.is_isolated(model))
+    # A network hears a stream, in which even a lone word must outweigh silence.
+    lm_scale, penalty = options.weights(model, options.is_isolated(model) and not model.is_for_chip)
     return quantize(model, network.scaled(lm_scale), penalty, options.beam, options.reject), slots

@@ -21,6 +21,8 @@ from asrkit.store.feature_index import OwnFeatures
 from asrkit.store.foreign import foreign_frontend
 from asrkit.store.recordings import has_audio, recording_of
 
+_HIGHEST_CHIP_RATE = 16_000
+
 
 def settled(request: Request, utterances: Sequence[Utterance]) -> Request:
     """`request` with the front end that these utterances will have, sample rate included."""
@@ -31,7 +33,9 @@ def settled(request: Request, utterances: Sequence[Utterance]) -> Request:
     elif stored and all(stored):
         frontend = _as_foreign(request, [f for f in stored if isinstance(f, ForeignFeatures)])
     elif frontend.sample_rate is None:
-        frontend = structs.replace(frontend, sample_rate=audio.commonest_rate(utterances))
+        rate = audio.commonest_rate(utterances)
+        rate = min(rate, _HIGHEST_CHIP_RATE) if request.config.chip.enabled else rate
+        frontend = structs.replace(frontend, sample_rate=rate)
     elif frontend.dialect == "htk":
         _warn_of_resampling(frontend.sample_rate, utterances)
     extractor(frontend)  # refuses what cannot work, before any work

@@ -1,106 +1,50 @@
-"""The ten-digit `dsp` model's sizes and instructions on a Cortex-M.
+"""The sizes and instructions of exports on a Cortex-M, for the models of `recipes/tiny.py`.
 
-Needs arm-none-eabi-gcc, and the emulator from `pip install unicorn`.
+Needs arm-none-eabi-gcc, and the extra `embedded`.
 """
 
-import subprocess
 from collections import Counter
+from collections.abc import Iterator
 
-import timing
-import unicorn
-from common import WORK, corpus, table, trained
+import numpy as np
+import timing  # noqa: F401  (it puts the recipes on the path)
+from common import WORK, corpus, table
 
-from asrkit.corpus.audio import read_samples
+from asrkit.api.model import parts_of
+from asrkit.embedded.cortex_m import Firmware
+from asrkit.embedded.samples import integer_blocks
+from asrkit.recognition.exporting import for_firmware
+from asrkit.recognition.options import SearchOptions
 
-FOLDER, RAM, RETURN = WORK / "cortex-m", 0x2000_0000, 0x7_0000
-MAIN = """#include "asr.h"
-static asr_state state;
-static void on_word(void *context, unsigned word, uint32_t frame)
-{
-    *(const char **)context = asr_words[word];
-}
-const char *run(const int16_t *samples, size_t count)
-{
-    const char *heard = "";
-    asr_listener listener = {on_word, NULL, NULL, &heard};
-    asr_init(&state, &listener);
-    asr_push(&state, samples, count);
-    asr_finish(&state);
-    return heard;
-}
-"""
+BUILDS = [  # a model, its keywords, a core and more flags
+    ("tiny-commands", (), "cortex-m4", ()),
+    ("tiny-commands", (), "cortex-m4", ("-DASR_PORTABLE",)),
+    ("tiny-commands", (), "cortex-m0", ()),
+    ("tiny-wake", ("alexa",), "cortex-m4", ()),
+    ("tiny-an4", (), "cortex-m4", ()),
+    ("dsp-commands", (), "cortex-m4", ()),
+    ("dsp-commands", (), "cortex-m0", ()),
+]
 
 
-def tool(name: str, *arguments: object) -> str:
-    return subprocess.check_output(
-        [f"arm-none-eabi-{name}", *map(str, arguments)], cwd=FOLDER, text=True
-    )
+def stream(rate: int) -> np.ndarray:
+    """Three commands, with a second of faint noise after each."""
+    clips = (integer_blocks(u, rate, [], Counter()) for u in corpus("commands", "test")[::240])
+    pause = np.random.default_rng(0).integers(-10, 10, rate)
+    return np.concatenate([block for clip in clips for block in (*clip, pause)])
 
 
-def measured(cpu: str) -> list[object]:
-    flags = [
-        "-std=c99",
-        "-Os",
-        f"-mcpu={cpu}",
-        "-mthumb",
-        "-nostartfiles",
-        "-fdata-sections",
-        "-ffunction-sections",
-    ]
-    tool(
-        "gcc",
-        *flags,
-        f"-Wl,--gc-sections,-e,run,-Ttext=0,-Tdata={RAM:#x}",
-        "main.c",
-        *FOLDER.glob("asr*.c"),
-        "-o",
-        "image",
-    )
-    tool("objcopy", "-O", "binary", "-j", ".text", "-j", ".rodata", "image", "flash")
-    flash, data, zeroed = map(int, tool("size", "image").split()[6:9])
-    entry = next(
-        int(line[:8], 16) for line in tool("nm", "image").splitlines() if line.endswith(" run")
-    )
-
-    utterance = corpus("fsdd", "test")[0]
-    samples, top = read_samples(utterance, 8000, []).astype("<i2"), RAM + 0x2_0000
-    chip, arm = (
-        unicorn.Uc(unicorn.UC_ARCH_ARM, unicorn.UC_MODE_THUMB | unicorn.UC_MODE_MCLASS),
-        unicorn.arm_const,
-    )
-    chip.mem_map(0, 0x8_0000)
-    chip.mem_map(RAM, top - RAM)
-    chip.mem_write(0, (FOLDER / "flash").read_bytes())
-    chip.mem_write(RAM + 0x8000, samples.tobytes())
-    chip.mem_write(top - 0x1000, b"\xa5" * 0x1000)  # what stays of this, the stack never reached
-    registers = {
-        arm.UC_ARM_REG_R0: RAM + 0x8000,
-        arm.UC_ARM_REG_R1: len(samples),
-        arm.UC_ARM_REG_SP: top,
-        arm.UC_ARM_REG_LR: RETURN | 1,
-    }
-    for register, value in registers.items():
-        chip.reg_write(register, value)
-    executed = Counter()
-    chip.hook_add(unicorn.UC_HOOK_CODE, lambda *_: executed.update(("instructions",)))
-    chip.emu_start(entry | 1, RETURN)
-    heard = chip.mem_read(chip.reg_read(arm.UC_ARM_REG_R0), 16).split(b"\0")[0].decode()
-    assert heard == utterance.text, heard
-    stack = len(chip.mem_read(top - 0x1000, 0x1000).lstrip(b"\xa5"))
-    return [
-        cpu,
-        flash + data,
-        data + zeroed,
-        stack,
-        executed["instructions"] // (len(samples) // 80 - 1),
-    ]
+def rows() -> Iterator[list[object]]:
+    for name, keywords, cpu, flags in BUILDS:
+        model = parts_of(WORK / "models" / f"{name}.model")
+        firmware = Firmware(for_firmware(model, SearchOptions(), keywords), cpu, ("-Os", *flags))
+        run = firmware.run(stream(model.frontend.rate))
+        means = (round(np.mean(own)) if own else "" for own in (run.in_speech, run.in_silence))
+        total = run.profile.total()
+        dearest = ", ".join(f"{f} {100 * n // total}%" for f, n in run.profile.most_common(3))
+        sizes = firmware.flash_bytes, firmware.static_bytes + run.stack_bytes
+        yield [name, " ".join([cpu, *flags]), *sizes, *means, max(run.in_speech), dearest]
 
 
-trained("dsp-fsdd", corpus("fsdd", "train"), config="dsp")
-timing.asrkit("export", WORK / "models/dsp-fsdd.model", "--format", "c", "-o", FOLDER)
-(FOLDER / "main.c").write_text(MAIN)
-table(
-    "Bytes, with -Os",
-    ["core", "flash", "state", "stack", "instructions a frame"],
-    map(measured, ("cortex-m0", "cortex-m4")),
-)
+header = ["", "core", "flash", "RAM", "in speech", "in silence", "at most", "dearest functions"]
+table("Bytes with -Os, and instructions a frame", header, rows())

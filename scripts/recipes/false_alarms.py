@@ -14,7 +14,11 @@ import asrkit
 from asrkit.acoustic.keyword import Keyword
 from asrkit.api.model import parts_of
 from asrkit.recognition.spotting import Spotting
-from asrkit.search.spotting.false_alarms import measured_hourly_score
+from asrkit.search.spotting.false_alarms import (
+    USUAL_RATE,
+    estimated_hourly_score,
+    measured_hourly_score,
+)
 
 talk = librispeech("dev")[::2] + in_noise(librispeech("dev")[1::2], "dev")
 spoken = {word for utterance in talk for word in utterance.words}
@@ -41,15 +45,18 @@ def fitted(name: str, model: asrkit.Model | str, typed: Sequence[str] = ()) -> l
 
     def measured(keyword: Keyword) -> tuple[float, float, float]:
         scores = sorted(w.score for r in results for w in r.words if w.text == keyword.phrase)
-        states = (~keyword.is_pause).sum() / keyword.is_first.sum()
         e_fold = np.mean(scores[-10:]) - scores[-11]  # an exponential tail's mean excess
-        return states, measured_hourly_score(scores, hours), e_fold
+        return keyword.length, measured_hourly_score(scores, hours), e_fold
 
     keywords = Spotting.of(parts_of(model), typed, 0, None).keywords
     states, scores, e_folds = np.transpose(list(map(measured, keywords)))
     per_state, constant = np.polyfit(states, scores, 1)
     spread = np.std(scores - constant - per_state * states)
-    return [name, len(keywords), constant, per_state, spread, np.mean(e_folds)]
+    # What 19 phrases in 20 need above the estimate, to raise at most one alarm an hour by default.
+    beyond = np.quantile(scores - list(map(estimated_hourly_score, states)), 0.95) + np.mean(
+        e_folds
+    ) * np.log(USUAL_RATE)
+    return [name, len(keywords), constant, per_state, spread, np.mean(e_folds), beyond]
 
 
 def rows() -> Iterator[list[object]]:
@@ -59,4 +66,5 @@ def rows() -> Iterator[list[object]]:
     yield fitted("taught", asrkit.train(clips, config="keyword"))
 
 
-table("Hourly scores", ["", "phrases", "constant", "a state", "spread", "e-fold"], rows())
+header = ["", "phrases", "constant", "a state", "spread", "e-fold", "margin"]
+table("Hourly scores", header, rows())

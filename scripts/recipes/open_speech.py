@@ -1,8 +1,8 @@
 """The larger open corpora, and the speakers that the bundled models never train on.
 
 LIBRISPEECH names the folder with that corpus's audio and manifests. OPEN_SPEECH names one that
-holds the repositories `speechocean762`, `isolated-speech-commands` and `wake-word-benchmark`, and
-TIMIT's sample as `timit`.
+holds the repositories `speechocean762`, `isolated-speech-commands`, `wake-word-benchmark` and
+`lt_speech_commands`, and TIMIT's sample as `timit`.
 """
 
 import os

@@ -1,10 +1,11 @@
 """What `--reject` refuses and what it loses. Draws docs/rejection.png."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
-from common import NOISES, ROOMS, ROOT, Corpus, corpus, corrupted, table, trained, unlabelled
-from open_speech import DIGITS, librispeech
+from common import NOISES, ROOMS, ROOT, WORK, Corpus, corpus, corrupted, table, trained, unlabelled
+from open_speech import DIGITS, LIBRISPEECH, librispeech
 
 import asrkit
 from asrkit.api.model import parts_of
@@ -63,6 +64,16 @@ def rows() -> Iterator[list[object]]:
     yield [f"FSDD, leave one speaker out; at worst {max(losses):.1f}", float(np.mean(losses)), ""]
 
 
+def with_grammar() -> Iterator[list[object]]:
+    """Models of phones, with the ten commands as their grammar."""
+    test, unknown = (unlabelled(corpus("commands", side)) for side in ("test", "unknown"))
+    (grammar := WORK / "commands.txt").write_text("\n".join({u.text or "" for u in test}))
+    lexicon = LIBRISPEECH / "lexicon.dict"
+    sentences = trained("default-quarter", librispeech("train")[::4], lexicon=lexicon)
+    for name, model in (("`english`", "english"), ("80 minutes of LibriSpeech", sentences)):
+        yield [name, lost(model, test, grammar=grammar), refused(model, unknown, grammar=grammar)]
+
+
 def digits_in_talk() -> str:
     talk = [u for u in librispeech("background") if HOMOPHONES.isdisjoint(u.words)]
     found = sum(
@@ -119,6 +130,8 @@ def draw() -> None:
         figures.save(figure, ROOT / "docs" / "rejection.png")
 
 
-table("Percent", ["", "right words lost", "unknown words refused"], rows())
-print(digits_in_talk())
-draw()
+if __name__ == "__main__":
+    header = ["", "right words lost", "unknown words refused"]
+    table("Percent", header, chain(rows(), with_grammar()))
+    print(digits_in_talk())
+    draw()

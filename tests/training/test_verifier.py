@@ -1,6 +1,8 @@
 """Confidences from the bundled network, on real speech."""
 
+import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -18,7 +20,7 @@ WORDS = ("yes", "left", "stop")
 
 @pytest.fixture(scope="module")
 def commands(shared, tmp_path_factory):
-    """A model from five examples a word, new speakers' clips of those, and other words."""
+    """A model from features of five examples a word, new speakers' clips, and other words."""
     train, test = (
         asrkit.read_corpus(shared / f"corpora/commands/{side}.tsv") for side in ("train", "test")
     )
@@ -26,7 +28,8 @@ def commands(shared, tmp_path_factory):
     path = tmp_path_factory.mktemp("verified") / "m"
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(training, "with_verifier", with_verifier)
-        asrkit.train(few, path)
+        asrkit.extract(few, path.with_name("features"))
+        asrkit.train(path.with_name("features"), path)
     return path, *([u for u in test[::7] if (u.text in WORDS) == is_known] for is_known in (1, 0))
 
 
@@ -55,9 +58,13 @@ def test_a_stream_gives_the_same_in_any_chunks_and_a_take_agrees(commands):
     assert all(word.end - word.start < 1 for word in take.words)
 
 
-def test_features_alone_or_another_network_cannot_verify(commands, tmp_path):
+def test_it_needs_the_audio_that_features_were_made_of_and_its_own_network(commands, tmp_path):
     model, known, _ = commands
-    asrkit.extract(known[:1], tmp_path / "features")
+    shutil.copy(known[0].audio, audio := tmp_path / f"clip{Path(known[0].audio).suffix}")
+    asrkit.extract(audio, tmp_path / "features")
+    direct, stored = (asrkit.recognize(model, data)[0] for data in (audio, tmp_path / "features"))
+    assert stored.words[0].confidence == pytest.approx(direct.words[0].confidence)
+    audio.write_bytes(Path(known[1].audio).read_bytes()[:-1])
     (result,) = asrkit.recognize(model, tmp_path / "features", reject=True)
     assert result.error == "has no audio to verify"
     parts = parts_of(model)

@@ -24,7 +24,7 @@ class Gains(NamedTuple):
 
 
 RATIO_GAINS = Gains(0.4, 0.3, -np.inf)  # for scores against any speech
-SHORTFALL_GAINS = Gains(1.0, 0.3, -3.0)  # for scores against the frame's best
+SHORTFALL_GAINS = Gains(1.0, 0.3, -9.0)  # for scores against the frame's best
 
 
 class Candidate(NamedTuple):

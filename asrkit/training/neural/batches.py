@@ -86,8 +86,9 @@ class Batches:
 
     def _normalized(self, spectrogram: Floats, rng: np.random.Generator) -> Floats:
         if self._is_for_chip:
-            before = -np.inf if happens(_FRESH_SHARE, rng) else _level_before(spectrogram, rng)
-            return streamed(spectrogram, self._mean, before)
+            if happens(_FRESH_SHARE, rng):
+                return streamed(spectrogram, self._mean)
+            return streamed(spectrogram, self._mean, _level_before(spectrogram, rng), rng.random())
         if not happens(self._causal_share, rng):
             return normalized(spectrogram, self._mean)
         level = running_level(spectrogram, _level_before(spectrogram, rng))

@@ -23,12 +23,15 @@ from asrkit.training.neural.batches import Batches, Draw, Sampler, mixed
 from asrkit.training.neural.distortion import Distorter
 from asrkit.training.neural.recipe import HybridRecipe
 from asrkit.training.neural.targets import AlignedUtterance, TargetStatistics
+from asrkit.training.penalty import with_both_penalties
 from asrkit.training.recipe import Recipe
 
 _WIDTH, _NARROWEST = 64, 16  # the first keeps a Cortex-M4 under 150,000 instructions a frame
-_MORE_UPDATES = 1.5  # than a hybrid's, since they cost little
+_MORE_UPDATES = 2  # than a hybrid's, since they cost little; other speech doubles them again
+_STREAM_PENALTY = -20.0  # for lone words: it keeps most clatter out, and costs few faint words
 _FEW_DENSITIES = 80  # about six words, which leave too few rivals to tell other speech by
-_NEAR_MISS_SHARE = 0.5  # of the other speech, in the second half
+_CLIP_LIKE_SHARE = 0.6  # of the talk
+_NEAR_MISS_SHARE = 0.3  # of the other speech, in the second half
 _HELD_OUT_SHARE = 5  # of the background, one part in so many
 _MOST_HELD_OUT_FRAMES = 500_000
 _SAMPLED_STRETCHES = 2_000
@@ -47,6 +50,8 @@ class ChipRecipe(HybridRecipe):
     def train(self, examples: Sequence[Example]) -> AcousticModel:
         model = super().train(examples)
         model = replace(model, calibration=model.calibration or SHORTFALL_CALIBRATION)
+        if model.isolated and model.config.training.penalty is None:
+            model = with_both_penalties(replace(model, penalty=_STREAM_PENALTY))
         model = on_chip.with_keywords(model, examples)
         if not (model.keywords and self._talk):
             return model
@@ -70,7 +75,10 @@ class ChipRecipe(HybridRecipe):
         draw = Sampler(utterances)
         if not self._has_others:
             return draw
-        others: Draw = Sampler(self._talk) if self._talk else other_speech.MadeUp(model, draw)
+        others: Draw = other_speech.MadeUp(model, draw)
+        if self._talk:
+            talk = Sampler(self._talk)
+            others = mixed(talk, other_speech.like_clips(model, talk), _CLIP_LIKE_SHARE)
         if self._near_misses:
             others = mixed(others, Sampler(self._near_misses), _NEAR_MISS_SHARE)
         return mixed(other_speech.cropped(model, draw), others, model.config.chip.other_share)

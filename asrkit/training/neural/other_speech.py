@@ -25,6 +25,7 @@ from asrkit.training.workspace import Workspace
 _PIECE_FRAMES = 3_000
 _SPEECH_RANGE = 35 / DB
 _MARGIN_FRAMES = (5, 50)  # of silence that stay beside a clip's speech
+_CLIP_FRAMES = (60, 200)
 _REVERSED_SHARE, _WARPED_SHARE = 0.25, 0.2  # of the made-up speech; the rest is spliced
 _SPLICED_FRAMES = (5, 18)
 _WARP = (0.1, 0.2)  # of the channels: far more than voices differ by
@@ -128,6 +129,25 @@ def _speech(stretch: Stretch, silent: Sequence[int]) -> tuple[int, int]:
     """From its first frame of speech to its last; all of a stretch that has none."""
     spoken = np.flatnonzero(~np.isin(stretch.densities, silent))
     return (int(spoken[0]), int(spoken[-1]) + 1) if len(spoken) else (0, len(stretch.densities))
+
+
+def like_clips(model: AcousticModel, draw: Draw) -> Draw:
+    """Talk that starts after a silence and soon ends, or that would give the words away."""
+
+    def drawn(rng: np.random.Generator) -> Stretch:
+        spectrogram, densities = stretch = draw(rng)
+        is_silent = densities == _silence(model)
+        silent, onsets = np.flatnonzero(is_silent), np.flatnonzero(is_silent[:-1] & ~is_silent[1:])
+        if not len(onsets):
+            return stretch
+        lead = silent.take(
+            rng.integers(len(silent)) + np.arange(rng.integers(*_MARGIN_FRAMES)), mode="wrap"
+        )
+        spoken = np.arange(rng.choice(onsets), len(densities))[: rng.integers(*_CLIP_FRAMES)]
+        frames = np.concatenate([lead, spoken])
+        return Stretch(spectrogram[frames], densities[frames])
+
+    return drawn
 
 
 def cropped(model: AcousticModel, draw: Draw) -> Draw:
