@@ -44,7 +44,7 @@ def bandwidth_warnings(utterance: Utterance, rate: int, model_rate: int) -> list
         Problem(
             where(utterance),
             cause,
-            f"For the best accuracy, train with --set frontend.sample_rate={rate}",
+            f"Record at a higher rate, or train a model with --set frontend.sample_rate={rate}",
         )
     ]
 

@@ -71,11 +71,14 @@ def quantize_keywords(
     )
 
 
+def refuse_other_networks(model: AcousticModel) -> None:
+    if model.network and not model.is_for_chip:
+        raise AsrkitError("the model", "fixed point cannot work on a hybrid's network", _REMEDY)
+
+
 def _as_on_chip(model: AcousticModel) -> AcousticModel:
     """A network always runs between end points."""
     if not model.is_for_chip:
-        if model.network:
-            raise AsrkitError("the model", "fixed point cannot work on a hybrid's network", _REMEDY)
         return model
     frontend = structs.replace(model.config.frontend, trim=True)
     return replace(model, config=structs.replace(model.config, frontend=frontend))

@@ -8,7 +8,7 @@ from asrkit.acoustic.model import AcousticModel
 from asrkit.acoustic.vocabulary import from_reserve, with_guesses
 from asrkit.base.errors import AsrkitError, Problem, log, warn
 from asrkit.base.files import PathLike
-from asrkit.embedded.quantize import FixedModel, quantize
+from asrkit.embedded.quantize import FixedModel, quantize, refuse_other_networks
 from asrkit.language import network as networks
 from asrkit.language.network import Network
 from asrkit.language.ngram_network import LanguageModel
@@ -200,6 +200,7 @@ def fixed_model(model: AcousticModel, options: SearchOptions) -> FixedModel:
 
 
 def fixed_search(model: AcousticModel, options: SearchOptions) -> tuple[FixedModel, Slots | None]:
+    refuse_other_networks(model)
     model, network, _, slots = options.language(model, for_firmware=True)
     # A network hears a stream, in which even a lone word must outweigh silence.
     lm_scale, penalty = options.weights(model, options.is_isolated(model) and not model.is_for_chip)

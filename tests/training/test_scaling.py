@@ -7,7 +7,7 @@ import subprocess
 
 import pytest
 from distributed import LocalCluster
-from support import run, start, without_verifier
+from support import ROOT, run, start, without_verifier
 
 import asrkit
 from asrkit.training import baum_welch
@@ -34,6 +34,13 @@ def test_a_cluster_gives_the_local_results(cluster, strings, string_model, tmp_p
     assert asrkit.recognize(string_model, strings, scheduler=remote[1]) == asrkit.recognize(
         string_model, strings
     )
+
+
+def test_it_spots_as_one_machine_does(cluster, new_words):
+    for model, keywords in ((ROOT / "tests/data/v3/tiny.model", []), ("english", ["computer"])):
+        options = {"keywords": keywords, "threshold": 0}
+        remote = asrkit.spot(model, new_words, scheduler=cluster.scheduler_address, **options)
+        assert remote == asrkit.spot(model, new_words, **options) and remote[0].words
 
 
 def test_a_worker_may_die_in_mid_iteration(cluster, strings, string_model, tmp_path):

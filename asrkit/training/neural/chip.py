@@ -59,9 +59,8 @@ class ChipRecipe(HybridRecipe):
         return on_chip.calibrated(model, self._held_out_talk, distorter)
 
     def _review(self, stand_in: AcousticModel, examples: Sequence[Example]) -> None:
-        self._near_misses = on_chip.near_misses(
-            on_chip.with_keywords(stand_in, examples), self._talk
-        )
+        spotter = on_chip.with_keywords(stand_in, examples)
+        self._near_misses = on_chip.near_misses(spotter, self._talk) if spotter.keywords else []
 
     def _mixtures(self, examples: Sequence[Example]) -> AcousticModel:
         model = super()._mixtures(examples)
