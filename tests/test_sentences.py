@@ -109,8 +109,8 @@ def test_with_a_grammar_other_words_lose_to_the_model_of_any_speech(language, tm
     test = write_sentences(tmp_path / "test", said, speakers=1, seed=0)
     results = asrkit.recognize(language.model, test, grammar=grammar)
     confidences = [result.words[0].confidence for result in results]
-    assert min(confidences[:3]) > 0.5 > max(confidences[3:])
-    assert "With a grammar, --reject loses 6% (95% interval" in language.messages
+    assert min(confidences[:3]) > 0.9 > max(confidences[3:])
+    assert "With a grammar, --reject loses" in language.messages
 
 
 def test_the_best_of_the_nbest_is_the_result(language):

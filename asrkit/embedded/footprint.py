@@ -6,7 +6,7 @@ The figures for code are those of GCC with -Os. `cortex_m.py` measures the real 
 from asrkit.embedded import c_source
 from asrkit.embedded.quantize import FixedModel
 
-_CODE_BYTES = 5_500
+_CODE_BYTES = 6_000
 _STACK_BYTES = 400
 
 
@@ -45,5 +45,6 @@ def _scorer_bytes(c: dict[str, int]) -> int:
 def _search_bytes(c: dict[str, int]) -> int:
     if c["SPOTTING"]:
         return 12 * c["STATES"] + 28 * c["WORDS"]
-    token_bytes, records = (12, c["NODES"] + 32) if c["NETWORK"] else (8, 2 * c["NODES"] + 32)
+    token_bytes = 12 if c["NETWORK"] else 8
+    records = 32 + (c["NODES"] - c["EMITTING"] // 2 if c["NETWORK"] else 2 * c["NODES"])
     return 20 + 2 * token_bytes * c["NODES"] + 12 * records

@@ -27,6 +27,8 @@ _SURROUNDINGS = 40  # frames of the gap on each side that are scored with a word
 _WORST = 30.0  # log likelihood a frame
 _MOST_RIVALS = 500  # in a larger vocabulary, a word's rivals are those beside it in the lattice
 _SUREST = 1e-4
+# A typed word has fewer states than a taught one, so what is beside it or drawn out weighs less.
+_TYPED_STRICTNESS, _STATE_FRAMES = 0.25, 4
 
 
 class LatticePosteriors:
@@ -153,17 +155,20 @@ class Competition:
     ) -> list[float]:
         """Each word's own, whatever its neighbours are."""
         pairs = zip(spans, verification.territories([span[1:3] for span in spans]), strict=True)
-        return [self._score(model, observations, span.word, own) for span, own in pairs]
+        return [self._score(model, observations, span, own) for span, own in pairs]
 
     def _score(
-        self, model: AcousticModel, observations: Rows, word: str, territory: verification.Span
+        self, model: AcousticModel, observations: Rows, span: WordSpan, territory: verification.Span
     ) -> float:
-        if word not in self._keywords:
-            self._keywords[word] = typed_keyword(model, word, [word])
-        first, stop = max(0, territory[0] - 2 * verification.SLACK), territory[1]
+        if span.word not in self._keywords:
+            self._keywords[span.word] = typed_keyword(model, span.word, [span.word])
+        keyword, (start, stop) = self._keywords[span.word], territory
+        first = max(0, start - 2 * verification.SLACK)
         ratios = AnySpeech(model).ratios(observations[first : stop + verification.SLACK])
-        within, silent = (territory[0] - first, stop - first), model.silent_densities
-        return max(verification.word_score(self._keywords[word], ratios, within, silent), -_WORST)
+        within, silent = (start - first, stop - first), model.silent_densities
+        score = verification.word_score(keyword, ratios, within, silent, _TYPED_STRICTNESS)
+        slowness = (span.stop - span.start) / (_STATE_FRAMES * keyword.length)
+        return max(score / max(1, slowness), -_WORST)
 
 
 class Shortfall:

@@ -8,11 +8,12 @@ import numpy as np
 from asrkit.acoustic.calibration import MEASURES, SHORTFALL_CALIBRATION, Calibration
 from asrkit.acoustic.observations import Observations, observe
 from asrkit.base.arrays import Floats
-from asrkit.base.errors import AsrkitError
+from asrkit.base.errors import AsrkitError, log
 from asrkit.base.progress import track
 from asrkit.corpus import noises
 from asrkit.embedded.pipeline import extractor
 from asrkit.scoring.alignment import RULES, align
+from asrkit.scoring.significance import wilson_interval
 from asrkit.search.confidence import Margins, Shortfall
 from asrkit.search.paths import word_spans
 from asrkit.search.recognizer import Recognizer
@@ -111,6 +112,15 @@ def _noise_trials(recognizer: Recognizer) -> Floats:
         features = extractor(model.config.frontend)(noise.astype(np.float32))
         rows.append(_trial(recognizer, observe(model, features).values[:], ()))
     return np.concatenate(rows)
+
+
+def report_loss(are_lost: Sequence[bool], what: str = "--reject") -> str:
+    """Logs the share of held-out words that a threshold loses, and returns it as text."""
+    share = float(np.mean(are_lost))
+    low, high = wilson_interval(share, len(are_lost))
+    loss = f"{100 * share:.0f}% (95% interval {100 * abs(low):.0f} to {100 * high:.0f})"
+    log.info("%s loses %s of the held-out words, and more in other rooms", what, loss)
+    return loss
 
 
 def logistic_regression(inputs: Floats, outcomes: Floats, importance: Floats) -> Floats:

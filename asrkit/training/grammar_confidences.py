@@ -8,16 +8,17 @@ import numpy as np
 from asrkit.acoustic.calibration import Calibration
 from asrkit.acoustic.model import AcousticModel
 from asrkit.acoustic.phone_set import SPOKEN_NOISE
-from asrkit.base.errors import log
 from asrkit.base.progress import track
-from asrkit.scoring.significance import wilson_interval
 from asrkit.search.confidence import Competition
 from asrkit.search.paths import word_spans
 from asrkit.search.spotting.verification import calibration_for
 from asrkit.training.alignments import aligned
+from asrkit.training.calibration import report_loss
 from asrkit.training.shards import Shard, TrainingSet
 
 _FEWEST_WORDS = 15
+# Held-out sentences flatter a model. These scores lose 6% of lone words from home microphones.
+_NETWORK_IN_NEW_ROOMS, _MIXTURES_IN_NEW_ROOMS = 0.2, -1.2
 
 
 def grammar_calibration(model: AcousticModel, held_out: TrainingSet) -> Calibration | None:
@@ -26,11 +27,10 @@ def grammar_calibration(model: AcousticModel, held_out: TrainingSet) -> Calibrat
     scores = [score for own in track(found, "Competitor", len(held_out.shards)) for score in own]
     if len(scores) < _FEWEST_WORDS:
         return None
-    loss = model.config.training.reject_loss
-    low, high = (100 * abs(bound) for bound in wilson_interval(loss, len(scores)))
-    share = f"{100 * loss:.0f}% (95% interval {low:.0f} to {high:.0f})"
-    log.info("With a grammar, --reject loses %s of the held-out words", share)
-    return calibration_for(float(np.quantile(scores, loss)))
+    in_new_rooms = _NETWORK_IN_NEW_ROOMS if model.network else _MIXTURES_IN_NEW_ROOMS
+    least = min(float(np.quantile(scores, model.config.training.reject_loss)), in_new_rooms)
+    report_loss(np.less(scores, least).tolist(), "With a grammar, --reject")
+    return calibration_for(least)
 
 
 def _scores(model: AcousticModel, shard: Shard) -> list[float]:

@@ -15,9 +15,11 @@ from asrkit.acoustic.keyword import Keyword
 from asrkit.api.model import parts_of
 from asrkit.recognition.spotting import Spotting
 from asrkit.search.spotting.false_alarms import (
+    SCORE_A_LOG_ODDS,
     USUAL_RATE,
     estimated_hourly_score,
     measured_hourly_score,
+    threshold_for,
 )
 
 talk = librispeech("dev")[::2] + in_noise(librispeech("dev")[1::2], "dev")
@@ -53,9 +55,9 @@ def fitted(name: str, model: asrkit.Model | str, typed: Sequence[str] = ()) -> l
     per_state, constant = np.polyfit(states, scores, 1)
     spread = np.std(scores - constant - per_state * states)
     # What 19 phrases in 20 need above the estimate, to raise at most one alarm an hour by default.
-    beyond = np.quantile(scores - list(map(estimated_hourly_score, states)), 0.95) + np.mean(
-        e_folds
-    ) * np.log(USUAL_RATE)
+    usual = threshold_for(USUAL_RATE)
+    given = SCORE_A_LOG_ODDS * np.log(usual / (1 - usual))
+    beyond = np.quantile(scores - list(map(estimated_hourly_score, states)), 0.95) - given
     return [name, len(keywords), constant, per_state, spread, np.mean(e_folds), beyond]
 
 

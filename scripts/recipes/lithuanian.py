@@ -19,10 +19,10 @@ TAKES = sorted((FOLDER / "raw").glob("*.wav"))
 
 def keywords(teachers: int) -> list[object]:
     """Taught from the first takes' labels, and looked for in the last takes, whole and in noise."""
-    clips = [u for u in asrkit.read_corpus(TAKES[:teachers]) if u.text in LONG_WORDS]
+    clips = [u for u in asrkit.read_corpus(*TAKES[:teachers]) if u.text in LONG_WORDS]
     model, row = asrkit.train(clips, config="keyword"), [teachers]
     whole = [asrkit.Utterance(path.stem, str(path)) for path in TAKES[-14:]]
-    spoken = [u for u in asrkit.read_corpus(TAKES[-14:]) if u.text in LONG_WORDS]
+    spoken = [u for u in asrkit.read_corpus(*TAKES[-14:]) if u.text in LONG_WORDS]
     for takes in (whole, corrupted(whole, "lithuanian", noise=NOISES[0], snr_db=10)):
         found = [(r.id, word) for r in asrkit.spot(model, takes) for word in r.words]
         right = sum(

@@ -41,10 +41,12 @@ def rejection(model: asrkit.Model) -> None:
     table("Percent", ["", "right words lost", "unknown words refused"], rows)
 
 
-def wake(name: str, **options: object) -> None:
+def wake() -> None:
     clips = [clip for phrase in PHRASES for clip in wake_words(phrase)[0]]
     found, usual = (
-        by_asrkit(trained(name, clips, config="tiny-keyword", **options)),
+        by_asrkit(
+            trained("tiny-wake", clips, config="tiny-keyword", background=librispeech("train"))
+        ),
         threshold_for(USUAL_RATE),
     )
     at_usual = (f"{100 * np.mean(a < usual):.1f}, {sum(b >= usual)}" for a, b in found.values())
@@ -52,13 +54,13 @@ def wake(name: str, **options: object) -> None:
         ["missed with no false alarm", *missed(found, 0), float(np.mean(missed(found, 0)))],
         ["missed, and false alarms, by default", *at_usual, ""],
     ]
-    table(name, ["", *PHRASES, "mean"], rows)
+    table("Wake words, in percent", ["", *PHRASES, "mean"], rows)
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("commands", "an4", "fsdd", "wake", "wake-alone"):
-        if part.startswith("wake"):
-            wake(f"tiny-{part}", background=librispeech("train") if part == "wake" else None)
+    for part in sys.argv[1:] or ("commands", "an4", "fsdd", "wake"):
+        if part == "wake":
+            wake()
         else:
             model = words(part)
             if part == "commands":

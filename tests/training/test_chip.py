@@ -22,7 +22,7 @@ def test_it_fits_the_flash_and_learns_the_words_and_the_other_talk(words, new_wo
     errors = run(
         "train", words, "-c", "tiny", *flags, "-o", model := tmp_path / "m", status=1
     ).stderr
-    assert "broken.wav" in errors and "Give more talk" in errors
+    assert "broken.wav" in errors and parts_of(model).history["background_minutes"] > 0
     assert 21 < run_json("budget", model, "--json")["on_a_cortex-m4"]["flash_bytes"] / 1024 <= 24
     assert accuracy(model, new_words, fixed_point=True) >= 90
     hybrid, features = parts_of(model).hybrid, asrkit.extract(talk / "0.wav", config="tiny")["0"]

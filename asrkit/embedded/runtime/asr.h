@@ -71,7 +71,7 @@ typedef struct {
 
 #if ASR_NETWORK
 #define ASR_REACH 0
-#define ASR_RECORDS (ASR_NODES + 32)
+#define ASR_RECORDS (ASR_NODES - ASR_EMITTING / 2 + 32) /* fewer, since it has a beam */
 typedef struct {
     int32_t level, mean[ASR_FEATURES], best;
     unsigned steps, filled, unscored;

@@ -16,9 +16,10 @@ typedef char asr_shift_is_arithmetic[(-2 >> 1) == -1 ? 1 : -1];
 #endif
 
 #if defined __clang__ || (defined __GNUC__ && __GNUC__ >= 8)
-#define ASR_UNROLLED _Pragma("GCC unroll 128")
+#define ASR_PRAGMA(text) _Pragma(#text)
+#define ASR_UNROLLED(times) ASR_PRAGMA(GCC unroll times)
 #else
-#define ASR_UNROLLED
+#define ASR_UNROLLED(times)
 #endif
 
 ASR_INLINE int32_t asr_max(int32_t a, int32_t b) { return a > b ? a : b; }

@@ -13,7 +13,6 @@ from asrkit.base.arrays import Floats
 from asrkit.search.spotting.false_alarms import estimated_hourly_score
 
 _MOST_PRONUNCIATIONS = 32
-_CAUTION = 4.0  # typed phrases stray further from the estimate than taught ones do
 _OTHER_CONTEXTS = 0.05  # of a state's weight goes to its phone in any context, for other accents
 
 
@@ -27,7 +26,7 @@ def typed_keyword(model: AcousticModel, phrase: str, words: Sequence[str]) -> Ke
         is_first += [True] + [False] * (len(own) - 1)
     weights, is_pause = map(np.array, zip(*states, strict=True))
     length = (~is_pause).sum() / sum(is_first)
-    hourly_score = estimated_hourly_score(length) + _CAUTION
+    hourly_score = estimated_hourly_score(length)
     return Keyword.of(phrase, weights, np.array(is_first), is_pause, hourly_score)
 
 

@@ -32,13 +32,18 @@ def territories(spans: Sequence[Span]) -> list[Span]:
     ]
 
 
-def word_score(keyword: Keyword, ratios: Floats, territory: Span, silent: Sequence[int]) -> float:
-    """A state, for the best path through the keyword with silence in the rest of its territory."""
+def word_score(
+    keyword: Keyword, ratios: Floats, territory: Span, silent: Sequence[int], strictness: float = 1
+) -> float:
+    """A state, for the best path through the keyword with silence in the rest of its territory.
+
+    `strictness` weighs what that silence loses.
+    """
     first = max(0, territory[0] - SLACK)
     ratios = ratios[first : territory[1] + SLACK]
     if len(ratios) < keyword.length:
         return -math.inf
-    silence = _silence_scores(ratios, silent).clip(_WORST_SILENCE, 0)
+    silence = strictness * _silence_scores(ratios, silent).clip(_WORST_SILENCE, 0)
     frames = first + np.arange(len(ratios))
     so_far = (silence * ((frames >= territory[0]) & (frames < territory[1]))).cumsum()
     scores = state_scores(ratios, keyword.matrix(ratios.shape[1]))

@@ -19,12 +19,12 @@ from asrkit.base.workers import Workers
 from asrkit.config.keyword import Teaching
 from asrkit.corpus.audio import read_samples
 from asrkit.corpus.corruption import Corruption, generator
-from asrkit.scoring.significance import wilson_interval
 from asrkit.search.paths import word_spans
 from asrkit.search.spotting import verification
 from asrkit.search.spotting.any_speech import AnySpeech
 from asrkit.store.recordings import recording_of
 from asrkit.training.alignments import aligned
+from asrkit.training.calibration import report_loss
 from asrkit.training.examples import Example, Kind
 from asrkit.training.keywords import states
 from asrkit.training.keywords.clips import Version, versions
@@ -37,7 +37,7 @@ _VERSIONS_A_WORD = 18  # at least, counting the corrupted ones
 _TESTED_WORDS = 15  # the commonest
 _FOLDS = 2
 _LONGEST_EXAMPLE_FRAMES = 6_000
-_NEW_SPEAKERS = NormalDist(4.5, 1.4)  # right words' scores, on held-out speakers of three corpora
+_NEW_SPEAKERS = NormalDist(4.68, 1.63)  # right words' scores, by `recipes/verifier_scores.py`
 _LEAST_REFUSED = 0.5  # of other words, or the verifier cannot hear what tells these apart
 
 
@@ -103,10 +103,7 @@ def _expected_loss(are_lost: list[bool]) -> dict[str, str]:
     if not are_lost:
         log.info("With one example a word, what --reject will lose cannot be told")
         return {}
-    low, high = wilson_interval(float(np.mean(are_lost)), len(are_lost))
-    loss = f"{100 * np.mean(are_lost):.0f}% (95% interval {100 * abs(low):.0f} to {100 * high:.0f})"
-    log.info("--reject loses %s of the held-out words, and more in other rooms", loss)
-    return {"reject_loss": loss}
+    return {"reject_loss": report_loss(are_lost)}
 
 
 def _lessons(model: AcousticModel, examples: Sequence[Example], each: int | None) -> list[_Lesson]:

@@ -88,7 +88,7 @@ ASR_INLINE uint32_t gaps(uint32_t a, uint32_t b)
 ASR_LEAF uint64_t dual_squares(const int16_t *x, const int16_t *mean, const int16_t *inverse)
 {
     uint64_t sum = 0;
-    ASR_UNROLLED
+    ASR_UNROLLED(64)
     for (int d = 0; d + 1 < ASR_FEATURES; d += 2) {
         uint32_t both = gaps(asr_word_at(x + d), asr_word_at(mean + d)), scales = asr_word_at(inverse + d);
         uint32_t low = distance_of(asr_low_product(both, scales), d);

@@ -21,17 +21,25 @@ ASR_INLINE int32_t dot(const int8_t *weights, uint32_t first, uint32_t second, i
 #define DOT(w, x, sum) ((sum) + (w)[0] * (x)[0] + (w)[2] * (x)[1] + (w)[1] * (x)[2] + (w)[3] * (x)[3])
 #endif
 
-ASR_LEAF void group_sums(const int8_t *weights, const int16_t *x, const int16_t *end, int32_t *sums)
+ASR_INLINE void add_block(const int8_t *weights, const int16_t *x, int32_t *sums)
 {
-    int32_t a = 0, b = 0, c = 0, d = 0;
-    do {
-        a = DOT(weights, x, a);
-        b = DOT(weights + GROUP, x, b);
-        c = DOT(weights + 2 * GROUP, x, c);
-        d = DOT(weights + 3 * GROUP, x, d);
-        weights += GROUP * GROUP;
-    } while ((x += GROUP) != end);
-    sums[0] = a, sums[1] = b, sums[2] = c, sums[3] = d;
+    ASR_UNROLLED(4)
+    for (int i = 0; i < GROUP; i++) sums[i] = DOT(weights + i * GROUP, x, sums[i]);
+#if ASR_DUAL
+    __asm__ volatile("" ::: "memory"); /* or loads are moved up until the registers run out */
+#endif
+}
+
+/* Four blocks at a time while they last, which spares most of the loop's own instructions. */
+ASR_LEAF void group_sums(const int8_t *weights, const int16_t *x, const int16_t *end, int32_t *out)
+{
+    int32_t sums[GROUP] = {0, 0, 0, 0};
+    for (; ASR_DUAL && end - x >= 4 * GROUP; x += 4 * GROUP, weights += 4 * GROUP * GROUP) {
+        ASR_UNROLLED(4)
+        for (int i = 0; i < 4; i++) add_block(weights + i * GROUP * GROUP, x + i * GROUP, sums);
+    }
+    for (; x != end; x += GROUP, weights += GROUP * GROUP) add_block(weights, x, sums);
+    out[0] = sums[0], out[1] = sums[1], out[2] = sums[2], out[3] = sums[3];
 }
 
 /* `x` is read up to a whole group, where the weights are 0. */
