@@ -217,7 +217,7 @@ def _keywords_on_chip(model: AcousticModel, phrases: Sequence[str]) -> list[Keyw
         raise AsrkitError("--keyword", f"the model was not taught {some(unknown)}", remedy)
     if "background_minutes" not in model.history:
         cause = "has heard no other talk, so it will raise false alarms or miss many phrases"
-        warn(Problem("the model", cause, "Train it with --background and some hours of talk"))
+        warn(Problem("the model", cause, "Train with -c tiny-keyword and hours of --background"))
     return [taught[key] for key in dict.fromkeys(map(normalized, phrases)) or taught]
 
 
