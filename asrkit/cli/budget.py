@@ -53,8 +53,8 @@ def command(
 ) -> None:
     """Give the flash, RAM and instructions of a model's export, and the words that fit a chip.
 
-    It takes the options of `export`. With arm-none-eabi-gcc on PATH it builds the export for a
-    Cortex-M4, and with the extra `embedded` it runs that in an emulator.
+    It takes the options of `export`. With arm-none-eabi-gcc on PATH and the extra `embedded`, it
+    builds the export for a Cortex-M4 and runs that in an emulator.
 
     \b
     Example:

@@ -92,14 +92,13 @@ def _for_stream(network: Network, model: AcousticModel) -> Network:
 
 
 def _refuse_what_cannot_run(model: AcousticModel, graph: Graph | None) -> None:
-    limits = {
-        "cross-word contexts": model.cross_word,
-        f"over {_MOST_NODES:,} states": graph is not None
-        and (graph.nodes > _MOST_NODES or len(graph.source) > 65_535),
-    }
+    limits = {"cross-word contexts": model.cross_word}
     limits |= {} if model.is_for_chip else _limits_of_mixtures(model)
     if found := [name for name, passed in limits.items() if passed] + [*obstacles(model.frontend)]:
         raise AsrkitError("the model", f"fixed point cannot run {some(found)}", _REMEDY)
+    if graph and (graph.nodes > _MOST_NODES or len(graph.source) > 65_535):
+        cause = f"fixed point cannot run over {_MOST_NODES:,} states or 65,535 arcs"
+        raise AsrkitError("the model", cause, "Use fewer words, and no model.durations")
 
 
 def _limits_of_mixtures(model: AcousticModel) -> dict[str, bool]:

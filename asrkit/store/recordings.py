@@ -2,6 +2,7 @@
 
 import os
 from contextlib import suppress
+from dataclasses import replace
 
 from asrkit.corpus.stored import description, stored_features
 from asrkit.corpus.utterance import Utterance
@@ -28,7 +29,7 @@ def recording_of(utterance: Utterance) -> Utterance | None:
     with suppress(OSError, ValueError):
         if os.path.isfile(path) and os.path.getsize(path) == source.bytes:
             part = {name: getattr(source, name) for name in _PART}
-            return Utterance(**description(utterance) | part | {"audio": path})
+            return replace(Utterance(**description(utterance) | part), audio=path)
     return None
 
 

@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
-from functools import partial
 
 import numpy as np
 
@@ -41,13 +40,10 @@ def _states(
             yield _shares(model, model.silent_densities), True
         lefts = ["", *(phones[i - 1][-1:] if i else trees)]
         rights = ["", *(phones[i + 1][:1] if i + 1 < len(words) else trees)]
-        # Only a word of one phone feels both of its neighbours at once.
-        pairs = (
-            itertools.product
-            if len(phones[i]) == 1
-            else partial(itertools.zip_longest, fillvalue="")
-        )
-        neighbours = pairs(lefts, rights) if model.cross_word else [("", "")]
+        neighbours = list(itertools.zip_longest(lefts, rights, fillvalue=""))
+        if len(phones[i]) == 1:  # only such a word feels both of its neighbours at once
+            neighbours = list(itertools.product(lefts, rights))
+        neighbours = neighbours if model.cross_word else [("", "")]
         settings = (contexts(word, phones[i], left, right) for left, right in neighbours)
         for phone, possible in zip(phones[i], map(set, zip(*settings, strict=True)), strict=True):
             for tree in trees[phone]:

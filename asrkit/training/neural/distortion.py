@@ -102,7 +102,7 @@ class Distorter:
 
     def _padded(self, stretch: Stretch, rng: np.random.Generator) -> Stretch:
         """With digital silence, which a chip cannot pass over as the front end does."""
-        widths = rng.integers(_LONGEST_PADDING, size=2)
+        widths = tuple(rng.integers(_LONGEST_PADDING, size=2).tolist())
         floor = stretch.spectrogram.min() - rng.uniform(0, _PADDING_DB) / DB
         return Stretch(
             np.pad(stretch.spectrogram, (widths, (0, 0)), constant_values=floor),

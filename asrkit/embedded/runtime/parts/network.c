@@ -115,8 +115,11 @@ static void take_step(asr_state *state, unsigned overrun)
             to_unit_rms(s->hidden, newest);
         else
             copy(newest, s->step, width);
-        for (int tap = 0; tap < 3; tap++) copy(s->spliced + tap * width, memory + tap * dilation * width, width);
-        multiply(state, layer, s->spliced, s->outputs);
+        delay += (unsigned)ahead;
+        if (s->steps >= delay && overrun <= delay) { /* or the next layer would not read the answer */
+            for (int tap = 0; tap < 3; tap++) copy(s->spliced + tap * width, memory + tap * dilation * width, width);
+            multiply(state, layer, s->spliced, s->outputs);
+        }
         memory = newest + width;
 
         const int16_t *residual = memory; /* the layer's input, as late as its output */
@@ -128,7 +131,6 @@ static void take_step(asr_state *state, unsigned overrun)
             int32_t sum = asr_max(s->outputs[i], 0) + (layer ? residual[i] : 0);
             s->hidden[i] = asr_saturate(sum, &state->saturations.activations);
         }
-        delay += (unsigned)ahead;
     }
     if (s->steps < delay) {
         s->steps++;
