@@ -145,6 +145,12 @@ class AcousticModel:
         units = self.lexicon.silent_units
         return sorted({density for unit in units for density in self.topology.densities(unit)})
 
+    @property
+    def pause_density(self) -> int:
+        """The one that stands for all of silence: that of its middle state."""
+        silent = self.silent_densities
+        return silent[len(silent) // 2]
+
     def is_sound(self) -> bool:
         columns = len(self.frontend.columns)
         kinds = (self.emissions, self.adapted_emissions or self.emissions)

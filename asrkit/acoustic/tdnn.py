@@ -159,7 +159,9 @@ class TimeDelayNetwork:
         return np.concatenate(blocks).reshape(-1, self.dimension)[: len(inputs)]
 
     def largest_activations(self, steps: Floats) -> Floats:
-        return np.array([self._hidden(steps).max(), abs(self._forward(steps)).max()], np.float64)
+        hidden = self._hidden(steps)
+        embeddings = self.layers[-1](_unit_rms(hidden))
+        return np.array([hidden.max(), abs(embeddings).max()], np.float64)
 
     def _forward(self, steps: Floats) -> Floats:
         return self.layers[-1](_unit_rms(self._hidden(steps)))

@@ -12,6 +12,7 @@ FEATURE_BITS = 7  # after the binary point
 LOG_BITS = 9  # likewise, of logarithms to base 2
 SCORE_BITS = 5  # and of natural logarithms of probabilities
 TABLE_BITS = 5  # that index an interpolated table
+LOG_UNIT = np.log(2) / 2**LOG_BITS  # what 1 stands for in such a logarithm, as a natural one
 TABLE_STEPS = np.arange(2**TABLE_BITS + 1) / 2**TABLE_BITS
 
 

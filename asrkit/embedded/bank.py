@@ -3,9 +3,9 @@
 import numpy as np
 from msgspec import structs
 
-from asrkit.base.arrays import Ints
+from asrkit.base.arrays import Floats, Ints
 from asrkit.config.frontend import Frontend
-from asrkit.embedded.arithmetic import LOG_BITS, log2
+from asrkit.embedded.arithmetic import LOG_BITS, LOG_UNIT, Saturations, log2, to_int16
 from asrkit.embedded.spectrum import BLOCK_FRAMES, IntegerSpectrum
 from asrkit.frontend.analysis import Analyzer
 
@@ -26,6 +26,10 @@ class IntegerBank:
         for first in range(0, len(frames), BLOCK_FRAMES):
             logs[first:][:BLOCK_FRAMES] = self._logs(frames[first:][:BLOCK_FRAMES])
         return logs.clip(floors, 32767)
+
+    def log_powers(self, samples: Floats) -> Floats:
+        """The same values as natural logarithms, for training."""
+        return self(self.spectrum.frames(to_int16(samples, Saturations()))) * LOG_UNIT
 
     def _logs(self, frames: Ints) -> Ints:
         spectrum = self.spectrum

@@ -1,16 +1,14 @@
 """End points in integers. It mirrors `runtime/parts/*endpoints.c` and `counters.c`."""
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from asrkit.base.arrays import Ints
 from asrkit.embedded.arithmetic import LOG_BITS, bit_length, log2, quantized
+from asrkit.embedded.spectrum import IntegerSpectrum
 from asrkit.frontend.endpoints import END_SHARE
-
-if TYPE_CHECKING:
-    from asrkit.embedded.spectrum import IntegerSpectrum
 
 Span = tuple[int, int]  # first frame and end
 
@@ -33,7 +31,7 @@ class EndpointTables(NamedTuple):
 class Detector(ABC):
     """Takes the frames of one stream, in order."""
 
-    def __init__(self, spectrum: "IntegerSpectrum", tables: EndpointTables) -> None:
+    def __init__(self, spectrum: IntegerSpectrum, tables: EndpointTables) -> None:
         self._spectrum, self.tables = spectrum, tables
         self.frames = self._run = self._last_start = 0
         self._owed = tables.shortest_frames
@@ -121,7 +119,7 @@ class _Adaptive(Detector):
         )
 
 
-def detector_for(spectrum: "IntegerSpectrum") -> Detector:
+def detector_for(spectrum: IntegerSpectrum) -> Detector:
     config = spectrum.config.endpoints
     is_adaptive = config.detector == "adaptive"
 

@@ -7,14 +7,13 @@ import numpy as np
 from asrkit.acoustic import tdnn
 from asrkit.acoustic.hybrid import Hybrid
 from asrkit.base.arrays import Floats, Ints, offsets
-from asrkit.embedded.arithmetic import LOG_BITS, SCORE_BITS, quantized
+from asrkit.embedded.arithmetic import LOG_UNIT, SCORE_BITS, quantized
 
 GROUP = 4  # weights lie in blocks of so many outputs by so many inputs
 UNIT_BITS = 10  # after the point, in a layer's input of unit RMS
 SCALE_BITS = 32
 MOST_WIDTH = 512
 
-_LOG_UNIT = np.log(2) / 2**LOG_BITS
 _HEADROOM = 2  # over the largest activation in the training audio
 _DUAL_ORDER = [0, 2, 1, 3]  # so that one instruction widens the weights of two adjacent inputs
 
@@ -54,7 +53,7 @@ def integer_layers(hybrid: Hybrid, densities: Ints) -> list[IntegerLayer]:
     rows = np.append(densities, np.setdiff1d(np.arange(len(output.bias)), densities))
     output = tdnn.Layer(output.taps, output.weights[rows], output.bias[rows])
     return [
-        _integer_layer(first, _LOG_UNIT / tdnn.SPREAD, hidden),
+        _integer_layer(first, LOG_UNIT / tdnn.SPREAD, hidden),
         *(_integer_layer(layer, unit, hidden) for layer in residual),
         _integer_layer(bottleneck, unit, embedding),
         _integer_layer(output, embedding, 2.0**-SCORE_BITS / hybrid.network_scale),
@@ -80,10 +79,10 @@ def network_tables(layers: list[IntegerLayer], training_mean: Floats) -> Network
     weights = [_in_groups(layer.weights) for layer in layers]
     tapped = np.array([layer.taps for layer in layers[:-2]])
     decay, loud, heard = quantized(
-        np.array([tdnn.LEVEL_DECAY, tdnn.LOUD_RANGE, tdnn.HEARD_RANGE]) / _LOG_UNIT, 0
+        np.array([tdnn.LEVEL_DECAY, tdnn.LOUD_RANGE, tdnn.HEARD_RANGE]) / LOG_UNIT, 0
     ).tolist()
     return NetworkTables(
-        quantized(training_mean / _LOG_UNIT, 0),
+        quantized(training_mean / LOG_UNIT, 0),
         decay,
         loud,
         heard,

@@ -8,7 +8,7 @@ import numpy as np
 from asrkit.base.arrays import Floats
 from asrkit.base.errors import AsrkitError, some
 from asrkit.config.frontend import Frontend
-from asrkit.embedded.arithmetic import FEATURE_BITS, LOG_BITS, to_int16
+from asrkit.embedded.arithmetic import FEATURE_BITS, to_int16
 from asrkit.embedded.feasibility import obstacles
 from asrkit.frontend.pipeline import Pieces, Pipeline, pipeline
 
@@ -36,9 +36,8 @@ class _WithIntegerBank(Pipeline):
         self._bank = IntegerBank(config)
 
     def _analysed(self, levelled: Floats, raw: Floats, count: int) -> list[Floats]:
-        logs = self._bank(self._bank.spectrum.frames(to_int16(raw, Counter())))
         others = [one.statics(levelled, count, self.length) for one in self.analyzers[:-1]]
-        return [*others, (logs * (np.log(2) / 2**LOG_BITS)).astype(np.float32)]
+        return [*others, self._bank.log_powers(raw).astype(np.float32)]
 
 
 @lru_cache(maxsize=16)

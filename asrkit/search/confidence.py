@@ -210,5 +210,11 @@ def evidence_for(model: AcousticModel) -> Evidence | None:
     """The kind that the model's confidences were fitted to, if it has any."""
     if model.calibration is None:
         return None
-    others: tuple[Evidence, ...] = (LatticePosteriors(), Competition(), Shortfall())
-    return next((one for one in others if one.kind == model.calibration.evidence), Margins(model))
+    match model.calibration.evidence:
+        case LatticePosteriors.kind:
+            return LatticePosteriors()
+        case Competition.kind:
+            return Competition()
+        case Shortfall.kind:
+            return Shortfall()
+    return Margins(model)

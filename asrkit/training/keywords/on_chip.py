@@ -81,9 +81,8 @@ def _keyword(model: AcousticModel, words: Sequence[str]) -> Keyword:
 
 def _states(model: AcousticModel, words: Sequence[Sequence[int]]) -> Iterator[tuple[int, bool]]:
     """Each one's density, and whether it is a pause. A word is given by its units."""
-    silent = model.silent_densities
     for place, units in enumerate(words):
         if place:
-            yield silent[len(silent) // 2], True
+            yield model.pause_density, True
         for unit in units:
             yield from ((density, False) for density in model.base_topology.densities(unit))

@@ -9,7 +9,6 @@ from asrkit.acoustic.calibration import SHORTFALL_CALIBRATION
 from asrkit.acoustic.model import AcousticModel
 from asrkit.acoustic.tdnn import STRIDE, Layer
 from asrkit.acoustic.vocabulary import without_spoken_noise
-from asrkit.base.arrays import Floats
 from asrkit.base.errors import AsrkitError, Problem, log, warn
 from asrkit.corpus.utterance import Utterance
 from asrkit.embedded import footprint
@@ -95,15 +94,8 @@ class ChipRecipe(HybridRecipe):
         usual = _MORE_UPDATES * super()._updates(model, frames) * (1 + self._has_others)
         return model.config.neural.updates or int(round(usual, -2))
 
-    def _batches(
-        self,
-        model: AcousticModel,
-        utterances: list[AlignedUtterance],
-        mean: Floats,
-        strength: float,
-    ) -> Batches:
-        distorter = Distorter(model, self._columns.network, self._talk or utterances, strength)
-        return Batches(self._draw(model, utterances), distorter, mean, model.config)
+    def _talkers(self, utterances: list[AlignedUtterance]) -> list[AlignedUtterance]:
+        return self._talk or utterances
 
     def _shape(
         self, model: AcousticModel, frames: int, statistics: TargetStatistics

@@ -14,7 +14,6 @@ from asrkit.base.progress import track
 from asrkit.base.workers import batches
 from asrkit.corpus import audio
 from asrkit.corpus.utterance import Utterance, where
-from asrkit.embedded.arithmetic import LOG_BITS, Saturations, to_int16
 from asrkit.embedded.bank import IntegerBank
 from asrkit.frontend.levels import DB
 from asrkit.training.neural.batches import Draw
@@ -55,12 +54,13 @@ def _stored(
     pieces: list[AlignedUtterance] = []
     warnings: list[Problem] = []
     failures = []
+    bank, rate = IntegerBank(model.config.frontend), model.frontend.rate
     for utterance, stem in jobs:
         before = len(pieces)
         try:
-            for number, spectrogram in enumerate(_spectrograms(model, utterance, warnings)):
+            for number, spectrogram in enumerate(_spectrograms(bank, rate, utterance, warnings)):
                 is_speech = loud_frames(spectrogram.max(1), _SPEECH_RANGE)
-                densities = np.where(is_speech, model.emissions.count, _silence(model))
+                densities = np.where(is_speech, model.emissions.count, model.pause_density)
                 rows = np.column_stack([spectrogram, densities]).astype(np.float32)
                 with replacing(path := stem.with_suffix(f".{number}.f32")) as file:
                     file.write(rows.tobytes())
@@ -73,30 +73,25 @@ def _stored(
 
 
 def _spectrograms(
-    model: AcousticModel, utterance: Utterance, warnings: list[Problem]
+    bank: IntegerBank, rate: int, utterance: Utterance, warnings: list[Problem]
 ) -> Iterator[Floats]:
-    bank, frontend = IntegerBank(model.config.frontend), model.frontend
-    for block in audio.sample_blocks(utterance, frontend.rate, warnings):
-        logs = bank(bank.spectrum.frames(to_int16(block, Saturations())))
-        for piece in np.array_split(logs, len(logs) // _PIECE_FRAMES + 1):
-            if len(piece) > 1:
-                yield piece * (np.log(2) / 2**LOG_BITS)
-
-
-def _silence(model: AcousticModel) -> int:
-    return model.silent_densities[len(model.silent_densities) // 2]
+    for block in audio.sample_blocks(utterance, rate, warnings):
+        logs = bank.log_powers(block)
+        pieces = np.array_split(logs, len(logs) // _PIECE_FRAMES + 1)
+        yield from (piece for piece in pieces if len(piece) > 1)
 
 
 class MadeUp:
     """Words backwards, with their formants far out of place, or spliced from others' pieces."""
 
     def __init__(self, model: AcousticModel, draw: Draw) -> None:
-        self._draw, self._silent, self._other = draw, model.silent_densities, model.emissions.count
+        self._draw, self._silent = draw, model.silent_densities
+        self._pause, self._other = model.pause_density, model.emissions.count
 
     def __call__(self, rng: np.random.Generator) -> Stretch:
         spectrogram, densities = stretch = self._draw(rng)
         is_silent = np.isin(densities, self._silent)
-        densities = np.where(is_silent, self._silent[len(self._silent) // 2], self._other)
+        densities = np.where(is_silent, self._pause, self._other)
         if happens(_REVERSED_SHARE, rng):
             return Stretch(spectrogram[::-1].copy(), densities[::-1])
         if happens(_WARPED_SHARE / (1 - _REVERSED_SHARE), rng):
@@ -136,7 +131,7 @@ def like_clips(model: AcousticModel, draw: Draw) -> Draw:
 
     def drawn(rng: np.random.Generator) -> Stretch:
         spectrogram, densities = stretch = draw(rng)
-        is_silent = densities == _silence(model)
+        is_silent = densities == model.pause_density
         silent, onsets = np.flatnonzero(is_silent), np.flatnonzero(is_silent[:-1] & ~is_silent[1:])
         if not len(onsets):
             return stretch

@@ -17,14 +17,13 @@ from asrkit.acoustic.normalizer import Normalizer
 from asrkit.acoustic.phone_set import SPOKEN_NOISE
 from asrkit.acoustic.tdnn import Layer, TimeDelayNetwork
 from asrkit.acoustic.vocabulary import with_words
-from asrkit.base.arrays import Floats
 from asrkit.base.errors import AsrkitError, Problem, log, some, warn
 from asrkit.config.schema import Config
 from asrkit.frontend.pipeline import pipeline
 from asrkit.training import penalty, rehearsal
 from asrkit.training.examples import Example, Kind, hold_out
 from asrkit.training.neural import sizing, tuning
-from asrkit.training.neural.batches import Batches, Sampler
+from asrkit.training.neural.batches import Batches, Draw, Sampler
 from asrkit.training.neural.columns import Columns
 from asrkit.training.neural.distortion import Distorter
 from asrkit.training.neural.targets import AlignedUtterance, TargetStatistics, aligned_utterances
@@ -86,7 +85,8 @@ class HybridRecipe:
         def fit(
             mixtures: AcousticModel, utterances: list[AlignedUtterance], until: int
         ) -> AcousticModel:
-            batches = self._batches(model, utterances, statistics.mean, strength)
+            distorter = Distorter(model, self._columns.network, self._talkers(utterances), strength)
+            batches = Batches(self._draw(model, utterances), distorter, statistics.mean, config)
             fitting.run(batches, until, self._workspace.new_path(".npz"))
             return self._with_network(mixtures, fitting.layers(), statistics, batches)
 
@@ -142,15 +142,12 @@ class HybridRecipe:
     def _updates(self, model: AcousticModel, frames: int) -> int:
         return sizing.updates_for(model.config.neural, frames)
 
-    def _batches(
-        self,
-        model: AcousticModel,
-        utterances: list[AlignedUtterance],
-        mean: Floats,
-        strength: float,
-    ) -> Batches:
-        distorter = Distorter(model, self._columns.network, utterances, strength)
-        return Batches(Sampler(utterances), distorter, mean, model.config)
+    def _draw(self, model: AcousticModel, utterances: list[AlignedUtterance]) -> Draw:
+        return Sampler(utterances)
+
+    def _talkers(self, utterances: list[AlignedUtterance]) -> list[AlignedUtterance]:
+        """Those whose voices make the babble."""
+        return utterances
 
     def _with_network(
         self,
