@@ -1,5 +1,7 @@
 """A network on a stream, with no look at later sound beyond its own look-ahead."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from msgspec import structs
 
@@ -23,6 +25,11 @@ def embedded(model: AcousticModel, samples: Floats) -> Floats:
     return CausalEmbedder(model).push(samples, is_last=True)
 
 
+def embedded_each(model: AcousticModel, clips: Sequence[Floats]) -> list[Floats]:
+    """As `embedded`, for a few short clips."""
+    return model.hybrid.network.embed_each([CausalEmbedder(model).inputs(one) for one in clips])
+
+
 class CausalEmbedder:
     """Gives each frame's embedding once, and the same whatever the size of the chunks."""
 
@@ -43,14 +50,15 @@ class CausalEmbedder:
 
     def push(self, samples: Floats, is_last: bool = False) -> Floats:
         """(frames, dimension), for samples on the 16-bit scale and at the model's rate."""
-        self._inputs = np.concatenate([self._inputs, self._new_inputs(samples)])
+        self._inputs = np.concatenate([self._inputs, self.inputs(samples)])
         sure = len(self._inputs) // STRIDE * STRIDE - self._future
         return self._embedded(len(self._inputs) if is_last else sure)
 
     def finish(self) -> Floats:
         return self.push(self._samples[:0], is_last=True)
 
-    def _new_inputs(self, samples: Floats) -> Floats:
+    def inputs(self, samples: Floats) -> Floats:
+        """The network's, for the frames that these next samples complete."""
         bank, self._samples = self._bank, np.concatenate([self._samples, samples], dtype=np.float32)
         count = frame_count(len(self._samples), bank.length, bank.step)
         if count < 2:

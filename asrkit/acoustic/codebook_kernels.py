@@ -40,7 +40,8 @@ def score(picks: Floats, level: Floats, weights: Floats, runs: Runs) -> Floats:
     for run in range(len(start)):
         own = densities[first_density[run] : first_density[run + 1]]
         out = scores[first_score[run] : first_score[run + 1]].reshape(len(own), -1)
-        table = weights[:, own].copy()
+        is_long = (stop[run] - start[run]) * picks.shape[1] * picks.shape[3] > len(weights)
+        table = weights[:, own].copy() if is_long else weights  # a copy must earn its cost
         mixture, total = np.empty(len(own), _F), np.empty(len(own), _F)
         for t in range(start[run], stop[run]):
             total[:] = level[t]
@@ -49,7 +50,7 @@ def score(picks: Floats, level: Floats, weights: Floats, runs: Runs) -> Floats:
                 for n in range(picks.shape[3]):
                     codeword, likelihood = np.uint64(picks[t, stream, 0, n]), picks[t, stream, 1, n]
                     for i in range(len(own)):
-                        mixture[i] += likelihood * table[codeword, i]
+                        mixture[i] += likelihood * table[codeword, i if is_long else own[i]]
                 for i in range(len(own)):
                     total[i] += fast_log(mixture[i])
             for i in range(len(own)):

@@ -9,7 +9,8 @@ import numpy as np
 from asrkit.acoustic import gaussian_kernels as kernels
 from asrkit.acoustic.scorer import Runs
 from asrkit.acoustic.trainable import Posteriors, Statistics
-from asrkit.base.arrays import Floats, Ints, is_partition, offsets, ranges
+from asrkit.base.arrays import Floats, Ints, aligned, is_partition, offsets, ranges
+from asrkit.base.lanes import WIDTH
 from asrkit.base.parts import part
 from asrkit.config.schema import Training
 
@@ -61,18 +62,22 @@ class GaussianMixtures:
         constant = (np.log(2 * np.pi * self.variances) + means**2 * precisions).sum(1)
         log_weights = np.log(np.maximum(self.weights, 1e-30))
         table = np.column_stack([means * precisions, -precisions / 2, log_weights - constant / 2])
-        return np.pad(table.astype(np.float32), ((0, 0), (0, -table.shape[1] % 16)))
+        padded = aligned((len(table), table.shape[1] + -table.shape[1] % WIDTH))
+        padded[:, : table.shape[1]], padded[:, table.shape[1] :] = table, 0
+        return padded
 
     def encode(self, observations: Floats) -> Floats:
-        return kernels.expand(np.ascontiguousarray(observations, np.float32), self.centre)
+        rows = aligned((len(observations), self._table.shape[1]))
+        kernels.expand(np.ascontiguousarray(observations, np.float32), self.centre, rows)
+        return rows
 
     def score(self, encoded: Floats, runs: Runs) -> Floats:
         """log b(x) = log sum_m w_m N(x; mean_m, diag variance_m)."""
-        return kernels.score(encoded, self._table, self.first, runs)
+        return kernels.score(encoded, self._table, self.first, runs, self.means.shape[1])
 
     def share(self, encoded: Floats, posteriors: Posteriors) -> Posteriors:
         """The posteriors of single Gaussians."""
-        return Posteriors(*kernels.share(encoded, self._table, self.first, *posteriors))
+        return Posteriors(*kernels.share(encoded, self._table, self.first, posteriors))
 
     def accumulate(self, encoded: Floats, posteriors: Posteriors) -> Statistics:
         shares = self.share(encoded, posteriors)

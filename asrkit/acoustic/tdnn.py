@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from asrkit.acoustic.normalizer import loud_frames, running_peak
-from asrkit.base.arrays import Flags, Floats, Ints
+from asrkit.base.arrays import Flags, Floats, Ints, offsets
 from asrkit.base.kernels import kernel
 from asrkit.base.parts import part
 from asrkit.frontend.levels import DB
@@ -94,15 +94,19 @@ class Layer:
     def _matrix(self) -> Floats:
         return np.ascontiguousarray(self.weights.T, np.float32)
 
-    def __call__(self, steps: Floats) -> Floats:
-        """Beyond the ends of `steps` it reads zeros."""
-        reach = max(map(abs, self.taps))
-        padded = np.zeros((len(steps) + 2 * reach, steps.shape[1]), steps.dtype)
-        padded[reach:][: len(steps)] = steps
-        spliced = np.hstack([padded[reach + tap :][: len(steps)] for tap in self.taps])
+    def __call__(self, steps: Floats, lengths: Sequence[int] | None = None) -> Floats:
+        """`steps` may be clips of these `lengths`, end to end. Beyond a clip it reads zeros."""
+        spliced = steps if self.taps == (0,) else self._spliced(steps, lengths or [len(steps)])
         product = spliced @ self._matrix
         product += self.bias.astype(np.float32)
         return product
+
+    def _spliced(self, steps: Floats, lengths: Sequence[int]) -> Floats:
+        edges, read = offsets(list(lengths)), np.arange(len(steps))[:, None] + self.taps
+        start, stop = (edge.repeat(lengths)[:, None] for edge in (edges[:-1], edges[1:]))
+        spliced = steps.take(read, 0, mode="clip")
+        spliced[(read < start) | (read >= stop)] = 0
+        return spliced.reshape(len(steps), len(self._matrix))
 
     def is_sound(self, inputs: int) -> bool:
         return (
@@ -148,8 +152,7 @@ class TimeDelayNetwork:
 
     def embed(self, inputs: Floats) -> Floats:
         """For normalised inputs. A long utterance is taken in blocks, each with its context."""
-        padded = np.pad(inputs, ((0, -len(inputs) % STRIDE), (0, 0)))
-        steps = padded.reshape(-1, STRIDE * inputs.shape[1])
+        steps = _in_steps(inputs)
         context = sum(max(map(abs, layer.taps)) for layer in self.layers)
         blocks = []
         for start in range(0, len(steps), _BLOCK_STEPS):
@@ -158,19 +161,27 @@ class TimeDelayNetwork:
             blocks.append(self._forward(block)[before:][:_BLOCK_STEPS])
         return np.concatenate(blocks).reshape(-1, self.dimension)[: len(inputs)]
 
+    def embed_each(self, clips: Sequence[Floats]) -> list[Floats]:
+        """Short clips are quicker together, since the weights are then read once for all."""
+        steps = [_in_steps(inputs) for inputs in clips]
+        lengths = [len(own) for own in steps]
+        together = self._forward(np.concatenate(steps), lengths).reshape(-1, self.dimension)
+        starts = STRIDE * offsets(lengths)
+        return [together[at : at + len(own)] for at, own in zip(starts, clips, strict=False)]
+
     def largest_activations(self, steps: Floats) -> Floats:
         hidden = self._hidden(steps)
         embeddings = self.layers[-1](_unit_rms(hidden))
         return np.array([hidden.max(), abs(embeddings).max()], np.float64)
 
-    def _forward(self, steps: Floats) -> Floats:
-        return self.layers[-1](_unit_rms(self._hidden(steps)))
+    def _forward(self, steps: Floats, lengths: Sequence[int] | None = None) -> Floats:
+        return self.layers[-1](_unit_rms(self._hidden(steps, lengths)), lengths)
 
-    def _hidden(self, steps: Floats) -> Floats:
+    def _hidden(self, steps: Floats, lengths: Sequence[int] | None = None) -> Floats:
         first, *residual, _ = self.layers
-        hidden = np.maximum(first(steps), 0)
+        hidden = np.maximum(first(steps, lengths), 0)
         for layer in residual:
-            hidden += np.maximum(layer(_unit_rms(hidden)), 0)
+            hidden += np.maximum(layer(_unit_rms(hidden), lengths), 0)
         return hidden
 
     def is_sound(self, columns: int) -> bool:
@@ -192,6 +203,11 @@ class TimeDelayNetwork:
             len(t) == 3 and t[0] <= 0 <= t[2] and 0 < t[2] - t[1] == t[1] - t[0] for t in tapped
         )
         return are_even and bottleneck == (0,)
+
+
+def _in_steps(inputs: Floats) -> Floats:
+    padded = np.pad(inputs, ((0, -len(inputs) % STRIDE), (0, 0)))
+    return padded.reshape(-1, STRIDE * inputs.shape[1])
 
 
 def _unit_rms(hidden: Floats) -> Floats:

@@ -1,13 +1,25 @@
 """Names for the array types, and index arithmetic on ragged arrays."""
 
+import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.signedinteger[Any]]
 Flags = NDArray[np.bool_]
+
+
+_CACHE_LINE_BYTES = 64
+
+
+def aligned(shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> Floats:
+    """An empty array that starts on a cache line. Vector loads that straddle two cost double."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    room = np.empty(size + _CACHE_LINE_BYTES, np.uint8)
+    start = -room.ctypes.data % _CACHE_LINE_BYTES
+    return room[start : start + size].view(dtype).reshape(shape)
 
 
 def offsets(counts: Ints | list[int]) -> Ints:

@@ -34,13 +34,19 @@ class Workers:
 
 
 class _Threads(Workers):
-    def __init__(self, pool: ThreadPoolExecutor, count: int) -> None:
-        self._pool, self._count = pool, count
+    """Its threads last only as long as a map, so that the next one is free to fork."""
+
+    def __init__(self, count: int) -> None:
+        self._count = count
 
     def map(
         self, task: Callable[[Shared, Item], Result], shared: Shared, items: Iterable[Item]
     ) -> Iterator[Result]:
-        return _in_order((self._pool.submit(task, shared, i) for i in items), 3 * self._count)
+        pool = ThreadPoolExecutor(self._count)
+        try:
+            yield from _in_order((pool.submit(task, shared, i) for i in items), 3 * self._count)
+        finally:
+            pool.shutdown(cancel_futures=True)
 
     def map_apart(
         self, task: Callable[[Shared, Item], Result], shared: Shared, items: Sequence[Item]
@@ -122,14 +128,8 @@ def open_workers(jobs: int | None = None, scheduler: str | None = None) -> Itera
         if scheduler:
             with _connect(scheduler) as client, _explaining_losses(scheduler):
                 yield _Cluster(client)
-        elif count == 1:
-            yield Workers()
         else:
-            pool = ThreadPoolExecutor(count)
-            try:
-                yield _Threads(pool, count)
-            finally:
-                pool.shutdown(cancel_futures=True)
+            yield Workers() if count == 1 else _Threads(count)
 
 
 @contextmanager

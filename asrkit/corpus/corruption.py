@@ -1,5 +1,7 @@
 """Seeded changes to an utterance's sound: speed, padding, a room, noise and gain."""
 
+from __future__ import annotations  # or the annotations would import `numpy.random`
+
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field

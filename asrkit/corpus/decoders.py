@@ -4,19 +4,23 @@ import itertools
 import os
 import re
 import shlex
-import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
 import numpy as np
-import soundfile
 
 from asrkit.base.arrays import Floats
 from asrkit.base.errors import AsrkitError
 from asrkit.base.files import PathLike
 from asrkit.corpus.containers import framing_fault, second_start
-from asrkit.corpus.signatures import HEAD_BYTES, HTK_HEADER_BYTES, container, htk_waveform
-from asrkit.corpus.sound import BLOCK_SAMPLES, UNKNOWN_LENGTH, Sound, resampled
+from asrkit.corpus.signatures import (
+    HEAD_BYTES,
+    HTK_HEADER_BYTES,
+    container,
+    htk_waveform,
+    plain_wav,
+)
+from asrkit.corpus.sound import BLOCK_SAMPLES, Sound, resampled
 from asrkit.corpus.sources import Span, after_tags, open_source
 
 _FOR_LIBSNDFILE = ("wav", "w64", "aiff", "au", "caf", "flac", "ogg", "nistsphere")
@@ -33,17 +37,21 @@ def open_sound(path: PathLike, raw_rate: int | None, start_s: float = 0) -> Iter
         head = source.at(0, HEAD_BYTES)
         if not head:
             raise AsrkitError(path, "the file is empty", "Record or copy it again")
+        if wav := plain_wav(head, source.size):
+            samples, first = source.part(wav.start), round(start_s * wav.rate)
+            yield _pcm(samples, wav.rate, "<", wav.samples, wav.channels, first)
+            return
         htk = htk_waveform(head, source.size)
         if htk and (htk.is_whole or not raw_rate):
             yield _pcm(source.part(HTK_HEADER_BYTES), htk.rate, htk.byte_order, htk.samples)
         elif raw_rate and container(head) in (None, "mp3", "aac") and not _is_mpeg(path, head):
             yield _pcm(source, raw_rate, "<", source.size // 2)
         else:
-            first, *others = _joined_files(source, path)
-            if others:
-                yield _one_after_another([first, *others], path)
+            files = list(_joined_files(source, path))
+            if len(files) > 1:
+                yield _one_after_another(files, path)
             else:
-                yield _decoded(stack, *first, path, start_s)
+                yield _decoded(stack, *files[0], path, start_s)
 
 
 def _is_mpeg(path: PathLike, head: bytes) -> bool:
@@ -52,16 +60,23 @@ def _is_mpeg(path: PathLike, head: bytes) -> bool:
     return has_tag or os.fspath(path).lower().endswith((".mp3", ".aac"))
 
 
-def _pcm(source: Span, rate: int, byte_order: str, promised: int) -> Sound:
-    """One channel of 16-bit samples."""
-    present = min(promised, source.size // 2)
+def _pcm(
+    source: Span, rate: int, byte_order: str, promised: int, channels: int = 1, first: int = 0
+) -> Sound:
+    """16-bit samples, from the `first` on."""
+    width = 2 * channels
+    present = min(promised, source.size // width)
+    first = min(first, present)
 
     def blocks() -> Iterator[Floats]:
-        for start in range(0, present, BLOCK_SAMPLES):
-            content = source.at(2 * start, 2 * min(BLOCK_SAMPLES, present - start))
-            yield np.frombuffer(content, f"{byte_order}i2")[:, None] / np.float32(32768)
+        for start in range(first, present, BLOCK_SAMPLES):
+            content = source.at(width * start, width * min(BLOCK_SAMPLES, present - start))
+            whole = np.frombuffer(content, f"{byte_order}i2", len(content) // width * channels)
+            block = whole.astype(np.float32).reshape(-1, channels)
+            block *= 1 / 32768
+            yield block
 
-    return Sound(rate, promised, blocks(), present=present)
+    return Sound(rate, promised, blocks(), first, present=present)
 
 
 def _joined_files(source: Span, path: PathLike) -> Iterator[tuple[Span, str]]:
@@ -131,50 +146,11 @@ def _with_libsndfile(
     """None where FFmpeg should have a try."""
     if kind not in _FOR_LIBSNDFILE:
         return None
-    try:
-        sound = stack.enter_context(soundfile.SoundFile(_for_libsndfile(source)))
-        first = min(round(start_s * sound.samplerate), sound.frames) if sound.seekable() else 0
-        if first:
-            sound.seek(first)
-    except soundfile.LibsndfileError:
-        return None
-    if not 0 < sound.frames < 2**62:
-        return None
-    promised = sound.frames
-    sizes = re.search(r"(?:data|SSND|Data Size) *: (\d+) \(should be (\d+)\)", sound.extra_info)
-    if sizes and int(sizes[2]) and int(sizes[1]) < UNKNOWN_LENGTH:
-        promised = round(sound.frames * int(sizes[1]) / int(sizes[2]))
+    from asrkit.corpus import sndfile  # which plain WAV files do without
 
-    def blocks() -> Iterator[Floats]:
-        at = first
-        try:
-            while at < sound.frames:
-                block = _read(sound, min(BLOCK_SAMPLES, sound.frames - at))
-                if not len(block):
-                    return
-                at += len(block)
-                yield block
-        except soundfile.LibsndfileError:  # a cut-off FLAC: FFmpeg saves what there is
-            for block in _with_ffmpeg(stack, source, kind, path, faults).blocks:
-                yield block[at:]
-                at = max(0, at - len(block))
-
-    return Sound(sound.samplerate, promised, blocks(), first, present=sound.frames)
-
-
-def _for_libsndfile(source: Span) -> int | Span:
-    """A descriptor is the fastest, but on Windows a DLL may not share ours."""
-    is_whole_file = source.size == source.file.status.st_size
-    if sys.platform == "win32" or not is_whole_file:
-        return source.part(0)
-    source.file.raw.seek(0)
-    return os.dup(source.file.raw.fileno())  # its own, since it closes the descriptor when it fails
-
-
-def _read(sound: soundfile.SoundFile, count: int) -> Floats:
-    if sound.subtype == "PCM_16":  # NumPy converts faster than libsndfile
-        return sound.read(count, "int16", always_2d=True) * np.float32(1 / 32768)
-    return sound.read(count, "float32", always_2d=True)
+    return sndfile.decoded(
+        stack, source, start_s, lambda: _with_ffmpeg(stack, source, kind, path, faults)
+    )
 
 
 def _with_ffmpeg(

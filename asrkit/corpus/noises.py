@@ -1,5 +1,8 @@
 """Noises and room responses: recorded, or made up from a seed."""
 
+from __future__ import annotations  # or the annotations would import `numpy.random`
+
+import math
 import os
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
@@ -75,8 +78,15 @@ def _recording(path: str, rate: int, _version: tuple[int, ...]) -> Floats:
 def _shaped(length: int, rate: int, rng: np.random.Generator, hz: Floats, db: Floats) -> Floats:
     """Gaussian noise whose level runs straight, over log frequency, between these points."""
     size = 1 << length.bit_length()
-    gain = np.interp(np.log(np.fft.rfftfreq(size, 1 / rate) + 1), np.log(hz), db)
-    return np.fft.irfft(np.fft.rfft(rng.standard_normal(size)) * 10 ** (gain / 20))[:length]
+    nepers = np.interp(_log_frequencies(size, rate), np.log(hz), db * np.log(10) / 20)
+    # NumPy keeps to its fast single-precision FFT only with this norm.
+    spectrum = np.fft.rfft(rng.standard_normal(size).astype(np.float32), norm="ortho")
+    return np.fft.irfft(spectrum * np.exp(nepers.astype(np.float32)), norm="ortho")[:length]
+
+
+@lru_cache(maxsize=4)
+def _log_frequencies(size: int, rate: int) -> Floats:
+    return np.log(np.fft.rfftfreq(size, 1 / rate) + 1)
 
 
 def _varied(length: int, rate: int, rng: np.random.Generator) -> Floats:
@@ -90,12 +100,13 @@ def _varied(length: int, rate: int, rng: np.random.Generator) -> Floats:
 
     times = np.arange(length) / rate
     knots = np.arange(0, times[-1] + 1, rng.uniform(0.05, 0.5))
-    swell = 10 ** (np.interp(times, knots, rng.normal(0, rng.uniform(0, 4), len(knots))) / 20)
+    swell_db = np.interp(times, knots, rng.normal(0, rng.uniform(0, 4), len(knots)))
+    swell = np.exp(swell_db.astype(np.float32) * (math.log(10) / 20))
     knocks = np.zeros(length)
     for start in rng.integers(length, size=rng.poisson(rng.choice([0, 3]) * length / rate)):
         decay = np.exp(-times[: min(rate // 2, length - start)] / rng.uniform(0.005, 0.08))
         knocks[start : start + len(decay)] += rng.uniform(1, 6) * decay
-    return coloured() * swell + coloured() * knocks
+    return coloured() * swell + (coloured() * knocks if knocks.any() else 0)
 
 
 @lru_cache(maxsize=4)

@@ -64,6 +64,7 @@ _SIGNATURE = re.compile(
     b"|".join(b"(?P<%s>%s)" % (name.encode(), start) for name, start in _CONTAINERS.items()), re.S
 )
 
+_WAV_START = struct.Struct("<4sI8sIHHIIHH")  # as far as the end of the format chunk
 _USUAL_RATES = (11025, 12000, 22050, 24000, 32000, 44100, 48000, 88200, 96000)
 _MP3_KBPS = (0, 32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 0)
 _MP3_KBPS_AT_LOW_RATES = (0, 8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160, 0)
@@ -76,9 +77,35 @@ class HtkWaveform(NamedTuple):
     is_whole: bool
 
 
+class PlainWav(NamedTuple):
+    start: int  # of the samples, in bytes
+    samples: int  # of one channel
+    rate: int
+    channels: int
+
+
 def container(head: bytes) -> str | None:
     match = _SIGNATURE.match(head)
     return match.lastgroup if match else None
+
+
+def plain_wav(head: bytes, file_bytes: int) -> PlainWav | None:
+    """16-bit PCM whose sizes all agree, which needs neither a library nor a search for damage."""
+    if len(head) < _WAV_START.size:
+        return None
+    *opening, coding, channels, rate, _, width, bits = _WAV_START.unpack_from(head)
+    is_wav = opening == [b"RIFF", file_bytes - 8, b"WAVEfmt ", 16]
+    if not (is_wav and (coding, width, bits) == (1, 2 * channels, 16) and channels):
+        return None
+    start = _WAV_START.size
+    while start + 8 <= len(head):
+        name, size = struct.unpack_from("<4sI", head, start)
+        start += 8
+        if name == b"data":
+            is_whole = 0 < size == file_bytes - start and size % width == 0
+            return PlainWav(start, size // width, rate, channels) if is_whole else None
+        start += size + size % 2
+    return None
 
 
 def htk_waveform(head: bytes, file_bytes: int) -> HtkWaveform | None:

@@ -9,6 +9,7 @@ from asrkit.frontend import (
     banks,
     description,
     framing,
+    fused,
     plugins,
     prediction,
     spectra,
@@ -35,6 +36,7 @@ class Analyzer:
         self._margin = 0  # samples that a filter reads on each side of a frame
         self._plugin = plugins.find(config.plugin) if config.plugin else None
         self.bank = None
+        self._fused: fused.FusedBank | None = None
         if config.bank != "none" and not self._plugin:
             self.bank = banks.filter_bank(config, rate, self.fft_size, shared.dialect)
             self._prepare(self.bank)
@@ -45,6 +47,10 @@ class Analyzer:
         self._weights = bank.weights.astype(np.float32)
         noise = self._noise_energy if config.power else self._noise_energy**0.5
         self._channel_noise = noise * self._weights.sum(0)
+        if fused.can_fuse(config, self._shared, self.fft_size):
+            self._fused = fused.FusedBank(
+                config, self._shared, self.window, self.step, self._weights
+            )
         if config.spectrum == "fir":
             self._margin = min(round(_FIR_MS * self._rate / 2000), self.fft_size // 2 - 1)
             self._filters = spectra.linear_phase_filters(bank.weights, 2 * self._margin + 1)
@@ -57,28 +63,38 @@ class Analyzer:
 
     def _names(self) -> list[str]:
         config = self.config
-        probe = np.cos(np.arange(self.length, dtype=np.float32) ** 2)
+        probe = np.cos(np.arange(self._span, dtype=np.float32) ** 2)
         has_c0 = config.c0 and config.output == "cepstra" and not self._plugin
         tail = ["c0"] * has_c0 + ["energy"] * (config.energy != "none")
-        count = self.statics(probe, 1, self.length).shape[1] - len(tail)
+        count = self._described(*self._step_by_step(probe)).shape[1] - len(tail)
         stem = config.plugin or _STEMS.get(config.output, "bank")
         return [f"{stem}{i + 1}" for i in range(count)] + tail
 
     def statics(self, samples: Floats, count: int, main_length: int) -> Floats:
         """Features (count, columns) of frames that share their centres with the main analysis."""
-        config, shared = self.config, self._shared
         before = (self.length - main_length) // 2 + self._margin + 1  # one for the pre-emphasis
-        span = self.length + 2 * self._margin + 1
-        after = (count - 1) * self.step + span - before - len(samples)
-        padded = _extended(samples, before, after, shared.dialect == "spro")
-        subtract = None if shared.subtraction == "none" else Subtractor(shared)
-        blocks = [
-            self._measure(
-                padded[first * self.step :][: (_BLOCK_FRAMES - 1) * self.step + span], subtract
-            )
-            for first in range(0, count, _BLOCK_FRAMES)
-        ]
-        measured, energy = (np.concatenate(parts) for parts in zip(*blocks, strict=True))
+        after = (count - 1) * self.step + self._span - before - len(samples)
+        padded = _extended(samples, before, after, self._shared.dialect == "spro")
+        if not self._fused:
+            return self._described(*self._step_by_step(padded))
+        channels, energy = self._fused(padded)
+        return self._described(self._floored(channels), energy)
+
+    @property
+    def _span(self) -> int:
+        """The samples that one frame reads."""
+        return self.length + 2 * self._margin + 1
+
+    def _step_by_step(self, padded: Floats) -> tuple[Floats, Floats]:
+        subtract = None if self._shared.subtraction == "none" else Subtractor(self._shared)
+        block = (_BLOCK_FRAMES - 1) * self.step + self._span
+        starts = range(0, len(padded) - self._span + 1, _BLOCK_FRAMES * self.step)
+        blocks = [self._measure(padded[start : start + block], subtract) for start in starts]
+        measured, energy = map(np.concatenate, zip(*blocks, strict=True))
+        return measured, energy
+
+    def _described(self, measured: Floats, energy: Floats) -> Floats:
+        config, shared = self.config, self._shared
         values, error = measured, None
         if self.bank is not None:
             values, error = description.of_channels(

@@ -22,7 +22,10 @@ def derivative(features: Floats, kind: str, width: int) -> Floats:
     if kind == "backward":
         return (features - at(-width)) / width
     scale = 2 * sum(w * w for w in range(1, width + 1))
-    return np.add.reduce([(at(w) - at(-w)) * (w / scale) for w in range(1, width + 1)])
+    slope = (at(1) - at(-1)) * (1 / scale)
+    for w in range(2, width + 1):
+        slope += (at(w) - at(-w)) * (w / scale)
+    return slope
 
 
 def rasta(log_channels: Floats) -> Floats:

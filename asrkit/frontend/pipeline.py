@@ -81,7 +81,9 @@ class Pipeline:
             for _ in range(self._orders):
                 kind, width = self.config.delta_kind, self.config.delta_width
                 orders.append(dynamics.derivative(orders[-1], kind, width))
-            features[first : first + len(statics)] = np.hstack(orders)[:, self._places]
+            every = np.concatenate(orders, 1)
+            is_whole = every.shape[1] == len(self._places)
+            features[first : first + len(statics)] = every if is_whole else every[:, self._places]
         return features
 
     def moments(self, samples: Floats) -> Floats:
@@ -100,7 +102,7 @@ class Pipeline:
         spans = [(start, stop) for start, stop in spans if stop - start >= self.length]
         if not spans:
             return []
-        sound = np.concatenate([samples[start:stop] for start, stop in spans], dtype=np.float32)
+        sound = _joined([samples[start:stop] for start, stop in spans], 0)
         if self.config.level:
             sound = levels.levelled(sound, self.rate)
         pieces = []
@@ -108,7 +110,7 @@ class Pipeline:
             piece, sound = sound[: stop - start], sound[stop - start :]
             count = framing.frame_count(len(piece), self.length, self.step)
             parts = self._analysed(piece, samples[start:stop], count)
-            pieces.append((start // self.step, np.hstack(parts)))
+            pieces.append((start // self.step, _joined(parts, 1)))
         return self._trimmed(pieces, samples) if self.config.trim else pieces
 
     def _analysed(self, levelled: Floats, raw: Floats, count: int) -> list[Floats]:
@@ -137,6 +139,12 @@ class Pipeline:
             mean, scale = dynamics.mean_and_scale(totals, config.cmvn_variance)
             np.copyto(statics, (statics - mean) * scale, "same_kind", where=self._normalized)
         return pieces
+
+
+def _joined(parts: list[Floats], axis: int) -> Floats:
+    """As float32. Mostly there is one part, which is then not copied."""
+    whole = parts[0] if len(parts) == 1 else np.concatenate(parts, axis)
+    return whole.astype(np.float32, copy=False)
 
 
 def pipeline(config: Frontend) -> Pipeline:

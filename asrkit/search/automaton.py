@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asrkit.base.arrays import Floats, Ints, offsets, ranges
-from asrkit.base.kernels import bare_kernel
+from asrkit.base.kernels import inlined
 from asrkit.base.kernels import unsigned as u
 from asrkit.language.ngram import ROOT
 from asrkit.language.ngram_network import LanguageModel
@@ -65,7 +65,7 @@ def automaton(
     )
 
 
-@bare_kernel
+@inlined
 def _first_from(lm: Automaton, state: int, symbol: int) -> int:
     """The state's first arc whose symbol is at least this one."""
     low, high = lm.first_arc[state], lm.first_arc[state + 1]
@@ -76,7 +76,7 @@ def _first_from(lm: Automaton, state: int, symbol: int) -> int:
     return low
 
 
-@bare_kernel
+@inlined
 def step(lm: Automaton, state: int, symbol: int) -> tuple[float, int]:
     """log P(symbol | state), and the next state."""
     paid = 0.0
@@ -89,7 +89,7 @@ def step(lm: Automaton, state: int, symbol: int) -> tuple[float, int]:
     return paid + lm.log_probability[symbol], lm.following[symbol]
 
 
-@bare_kernel
+@inlined
 def look_ahead(
     lm: Automaton, state: int, low: int, high: int, best_unigram: float
 ) -> tuple[int, float, float]:
@@ -110,7 +110,7 @@ def look_ahead(
     return merged, paid, max(bound, further + best_unigram)
 
 
-@bare_kernel
+@inlined
 def _best_listed(lm: Automaton, state: int, low: int, high: int) -> float:
     arc, stop, best = _first_from(lm, state, low), lm.first_arc[state + 1], -np.inf
     while arc < stop and lm.symbol[arc] < high:

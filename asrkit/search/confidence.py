@@ -10,7 +10,7 @@ from asrkit.acoustic.calibration import MEASURES
 from asrkit.acoustic.keyword import Keyword
 from asrkit.acoustic.model import AcousticModel
 from asrkit.acoustic.observations import Rows
-from asrkit.base.arrays import Floats, Ints
+from asrkit.base.arrays import Flags, Floats, Ints
 from asrkit.language import network
 from asrkit.search.aligner import unit_spans
 from asrkit.search.decoder import Decoder, Weights
@@ -69,11 +69,13 @@ class Margins:
         spans: Sequence[WordSpan],
         lattice: Lattice | None,
         unknown: str | None = None,
+        wanted: Sequence[bool] | None = None,
     ) -> Floats:
-        """(words, measures). The word `unknown` is treated as if it had never been learnt."""
+        """(words, measures), of those `wanted`. The word `unknown` counts as never learnt."""
         middles = [(a.stop + b.start) // 2 for a, b in itertools.pairwise(spans)]
         edges, rows = [0, *middles, len(observations)], []
-        for span, left, right in zip(spans, edges, edges[1:], strict=False):
+        placed = zip(spans, edges, edges[1:], strict=False)
+        for span, left, right in placed if wanted is None else itertools.compress(placed, wanted):
             start, stop = span.start - _SURROUNDINGS, span.stop + _SURROUNDINGS
             if lattice is not None and self.needs_lattice:
                 rivals = DecodingGraph.of(network.isolated(_words_during(lattice, span)), model)
@@ -110,16 +112,26 @@ def _measures(
     word_scores[ends.final] = ends.score
     own = word_scores[rivals.words.index(span.word)]
     word_scores[[word in (span.word, unknown) for word in rivals.words]] = -np.inf
-    known = scores[:, np.setdiff1d(densities, _own_densities(model, unknown))]
-    # Any state may explain a frame, but only one that fits its neighbours too.
-    padded = np.pad(known, ((1, 1), (0, 0)), "edge")
-    anything = (padded[:-2] + known + padded[2:]).max(1).sum() / 3
-    silent = np.intersect1d(densities, model.silent_densities)
-    silence = scores[:, silent].max(1).sum() if len(silent) else own
+    is_known = np.zeros(scores.shape[1], bool)
+    is_known[densities] = True
+    silent = [density for density in model.silent_densities if is_known[density]]
+    is_known[_own_densities(model, unknown)] = False
+    anything = _best_of_any_states(scores, is_known)
+    silence = scores[:, silent].max(1).sum() if silent else own
     length = span.stop - span.start
     margins = (own - np.array([anything, silence, word_scores.max()])) / length
     fit = max(own / len(scores) / model.dimension, -_WORST)
     return [*np.arcsinh(margins.clip(-_WORST, _WORST)), np.log(length), fit]
+
+
+def _best_of_any_states(scores: Floats, is_known: Flags) -> float:
+    """Any state may explain a frame, but only one that fits its neighbours too."""
+    sums = scores + np.where(is_known, np.float32(0), -np.inf)
+    sums[1:] += scores[:-1]
+    sums[:-1] += scores[1:]
+    sums[0] += scores[0]
+    sums[-1] += scores[-1]
+    return float(sums.max(1).sum() / 3)
 
 
 def _own_densities(model: AcousticModel, word: str | None) -> list[int]:

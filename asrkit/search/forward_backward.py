@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from asrkit.acoustic.model import AcousticModel
-from asrkit.acoustic.scorer import Runs, Scorer, score_all
+from asrkit.acoustic.scorer import Scorer, score_all
 from asrkit.acoustic.topology import Topology
 from asrkit.acoustic.trainable import Posteriors
-from asrkit.base.arrays import Floats, offsets
+from asrkit.base.arrays import Floats, Ints, offsets
 from asrkit.language import network
+from asrkit.search import bands
 from asrkit.search import trellis_kernels as kernels
 from asrkit.search.graph import Graph, compile_graph
 from asrkit.search.unit_graph import IMPOSSIBLE
@@ -25,6 +26,7 @@ class Expectation(NamedTuple):
     frames: int  # of the utterances that have a path
     posteriors: Posteriors
     transition_counts: Floats
+    band: Ints  # where the posterior lay, with which the next pass over the batch can be pruned
 
 
 class Task(NamedTuple):
@@ -52,21 +54,39 @@ class Batch:
                 cells += size
         self._parts += [_Packed(group, penalty)] if group else []
         self.arcs = sum(len(part.transition) for part in self._parts)
+        self.band_size = sum(part.band_size for part in self._parts)
 
     def expect(
-        self, topology: Topology, emissions: Scorer, encoded: Floats, scale: float = 1.0
+        self,
+        topology: Topology,
+        emissions: Scorer,
+        encoded: Floats,
+        scale: float = 1.0,
+        band: Ints | None = None,
+        drift: float = 0,
     ) -> Expectation:
-        """`scale` multiplies all log probabilities. An utterance with no path adds nothing."""
-        total, frames, posteriors = 0.0, 0, []
+        """`scale` multiplies all log probabilities. An utterance with no path adds nothing.
+
+        Without the `band` of an earlier pass, the result is exact. See `bands.planned` for `drift`.
+        """
+        total, frames, posteriors, new_band, at = 0.0, 0, [], bands.unvisited(self.band_size), 0
         counts = np.zeros(len(topology.probability) + 1)
         for part in self._parts:
             weights = scale * (part.bias + topology.log_probability[part.transition])
-            totals, arc_counts, found = part.run(weights, emissions, encoded, float(scale))
+            own = slice(at, at := at + part.band_size)
+            totals, arc_counts, found, new_band[own] = part.run(
+                weights,
+                emissions,
+                encoded,
+                float(scale),
+                None if band is None else band[own],
+                drift,
+            )
             total += float(totals[totals > IMPOSSIBLE / 2].sum())
             frames += int(part.lengths[totals > IMPOSSIBLE / 2].sum())
             counts += np.bincount(part.transition + 1, arc_counts, len(counts))
             posteriors.append(found)
-        return Expectation(total, frames, _joined(posteriors), counts[1:])
+        return Expectation(total, frames, _joined(posteriors), counts[1:], new_band)
 
 
 def transcript_batch(
@@ -81,75 +101,124 @@ def transcript_batch(
     return Batch([Task(graph(words), start, stop) for words, start, stop in spans], penalty)
 
 
+class _Found(NamedTuple):
+    """Of one part of a batch."""
+
+    totals: Floats  # (utterances,)
+    counts: Floats  # (arcs,)
+    posteriors: Posteriors
+    band: Ints
+
+
 class _Packed:
     def __init__(self, tasks: Sequence[Task], penalty: float) -> None:
         graphs = list(dict.fromkeys(task.graph for task in tasks))
-        place = {graph: i for i, graph in enumerate(graphs)}
-        self._first_arc, self._source, self._row, self._finals = (
+        self._first_arc, self._source, self._finals = (
             np.concatenate([getattr(graph, name) for graph in graphs])
-            for name in ("first_arc", "source", "row", "finals")
+            for name in ("first_arc", "source", "finals")
         )
-        self._places = _places(graphs)[[place[task.graph] for task in tasks]]
-        self._runs = Runs.of(
-            [t.start for t in tasks], [t.stop for t in tasks], [t.graph.densities for t in tasks]
-        )
+        self._density = np.concatenate([graph.densities[graph.row] for graph in graphs])
+        self._places = _places(graphs, tasks)
         self.transition = np.concatenate([graph.transition for graph in graphs])
         self.bias = np.concatenate([graph.biases(penalty) for graph in graphs])
-        self.lengths = self._runs.stop - self._runs.start
+        self.lengths = self._places["stop"] - self._places["start"]
+        self.band_size = int(self._places["nodes"].sum())
 
     def run(
-        self, weights: Floats, emissions: Scorer, encoded: Floats, scale: float
-    ) -> tuple[Floats, Floats, Posteriors]:
-        packed = kernels.Arcs(self._first_arc, self._source, weights, self._row)
-        scores = emissions.score(encoded, self._runs)
-        return kernels.both_ways(packed, self._places, self._finals, self._runs, scores, scale)
+        self,
+        weights: Floats,
+        emissions: Scorer,
+        encoded: Floats,
+        scale: float,
+        band: Ints | None,
+        drift: float,
+    ) -> _Found:
+        places, totals = self._places, np.empty(len(self._places))
+        plan = bands.planned(places, self._density, band, drift)
+        scores = emissions.score(encoded, plan.runs)
+        packed = kernels.Arcs(self._first_arc, self._source, weights, 0)
+        room = np.empty(((self.lengths + 1) * places["nodes"]).max())
+        tally = _tally(self.band_size, len(weights), len(scores))
+        kept = kernels.both_ways(
+            packed, places, self._finals, plan, scores, scale, room, tally, totals
+        )
+        band = tally.band.copy()
+        bands.give_every_node_a_chance(places, self._first_arc, self._source, tally.band, band)
+        return _Found(totals, tally.counts, _first(kept, tally.found), band)
 
 
-def _places(graphs: Sequence[Graph]) -> np.ndarray:
-    """Where each graph lies when their arrays are laid end to end."""
-    places = np.zeros(len(graphs), kernels.PLACE)
-    places["start"] = [graph.start for graph in graphs]
+def _places(graphs: Sequence[Graph], tasks: Sequence[Task]) -> np.ndarray:
+    """A row for each task, given that the graphs' arrays are laid end to end."""
+    places = np.zeros(len(graphs), bands.PLACE)
+    places["entry"] = [graph.start for graph in graphs]
     places["nodes"] = [graph.nodes for graph in graphs]
     places["first_node"] = offsets(places["nodes"] + 1)[:-1]
     for kind, name in (("arc", "source"), ("state", "row"), ("final", "finals")):
         places[f"{kind}s"] = [len(getattr(graph, name)) for graph in graphs]
         places[f"first_{kind}"] = offsets(places[f"{kind}s"])[:-1]
+    number = {graph: i for i, graph in enumerate(graphs)}
+    places = places[[number[task.graph] for task in tasks]]
+    places["start"], places["stop"] = [t.start for t in tasks], [t.stop for t in tasks]
+    places["first_band"] = offsets(places["nodes"])[:-1]
     return places
 
 
 class _Long:
-    """Keeps the forward scores only between blocks, and makes each block again on the way back."""
+    """Keeps the forward scores only between blocks, and makes each block again on the way back.
+
+    It follows every node, and so has no band.
+    """
+
+    band_size = 0
 
     def __init__(self, task: Task, penalty: float) -> None:
         self._task, self.lengths = task, np.array([task.stop - task.start])
         self.transition, self.bias = task.graph.transition, task.graph.biases(penalty)
 
     def run(
-        self, weights: Floats, emissions: Scorer, encoded: Floats, scale: float
-    ) -> tuple[Floats, Floats, Posteriors]:
+        self,
+        weights: Floats,
+        emissions: Scorer,
+        encoded: Floats,
+        scale: float,
+        band: Ints | None,
+        drift: float,
+    ) -> _Found:
         graph, first, stop = self._task
-        arcs = kernels.Arcs(graph.first_arc, graph.source, weights, graph.row)
+        arcs = kernels.Arcs(graph.first_arc, graph.source, weights, len(graph.row))
+        every = kernels.Block(0, np.arange(graph.nodes, dtype=np.int32), graph.row, graph.densities)
         length = max(CELLS // graph.nodes, math.isqrt(stop - first))
-        entering = {first: np.where(np.arange(graph.nodes) == graph.start, 0, IMPOSSIBLE)}
+        entering = {first: np.full((1, graph.nodes), IMPOSSIBLE)}
+        kernels.begin(arcs, graph.start, entering[first])
 
         def forward(start: int) -> Floats:
-            scores = score_all(
-                emissions, encoded[start : min(start + length, stop)], graph.densities
-            )
-            return kernels.forward(arcs, scores, scale, entering[start], start == first)
+            frames = encoded[start : min(start + length, stop)]
+            scores = score_all(emissions, frames, graph.densities).ravel()
+            alpha = np.empty((len(frames) + 1, graph.nodes))
+            alpha[:1] = entering[start]
+            kernels.forward(arcs, every, scores, scale, alpha)
+            return alpha
 
-        starts = range(first, stop, length)
+        starts, parts = range(first, stop, length), []
         for start in starts:
-            entering[min(start + length, stop)] = forward(start)[-1].copy()
-        flow, counts, parts = np.zeros(graph.nodes), np.zeros(len(weights)), []
-        total = kernels.settle(entering[stop], graph.finals, flow)
-        room = _empty(length * len(graph.densities))
+            entering[min(start + length, stop)] = forward(start)[-1:].copy()
+        tally = _tally(graph.nodes, len(weights), length * len(graph.densities))
+        total = kernels.settle(entering[stop], graph.finals, stop, tally)
         for start in reversed(starts):
-            kept = kernels.backward(
-                arcs, graph.densities, forward(start), start, start == first, flow, counts, room
-            )
-            parts.append(Posteriors._make(column[:kept].copy() for column in room))
-        return np.array([total]), counts, _joined(parts)
+            kept = kernels.backward(arcs, every._replace(start=start), forward(start), tally, 0)
+            parts.append(_first(kept, tally.found))
+        kernels.end(arcs, first, entering[first], tally)
+        return _Found(np.array([total]), tally.counts, _joined(parts), bands.unvisited(0))
+
+
+def _tally(nodes: int, arcs: int, scores: int) -> kernels.Tally:
+    flow, entry = np.zeros((2, nodes)), np.empty(nodes, np.int64)
+    counts, shares = np.zeros((2, arcs))
+    return kernels.Tally(flow, counts, bands.unvisited(nodes), shares, _empty(scores), entry)
+
+
+def _first(count: int, posteriors: Posteriors) -> Posteriors:
+    return Posteriors._make(column[:count].copy() for column in posteriors)
 
 
 def _empty(size: int) -> Posteriors:

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from asrkit.base.arrays import Floats, Ints
-from asrkit.base.kernels import bare_kernel, int64
+from asrkit.base.kernels import bare_kernel, inlined, int64
 from asrkit.base.kernels import unsigned as u
 from asrkit.search import automaton
 from asrkit.search.automaton import Automaton
@@ -86,7 +86,7 @@ def advance(search: Search, even: Pool, odd: Pool, scores: Floats, start: int) -
     return taken
 
 
-@bare_kernel
+@inlined
 def _move_tokens(
     search: Search, old: Pool, count: int, new: Pool, scores: Floats
 ) -> tuple[float, float]:
@@ -124,7 +124,7 @@ def _move_tokens(
     return best, best_prospect
 
 
-@bare_kernel
+@inlined
 def _adaptive_beam(search: Search, pool: Pool, best_prospect: float, last_beam: float) -> float:
     """The beam, drawn in until no more than `max_active` instances lie inside it.
 
@@ -146,7 +146,7 @@ def _adaptive_beam(search: Search, pool: Pool, best_prospect: float, last_beam: 
     return beam
 
 
-@bare_kernel
+@inlined
 def _keep_those_in_the_beam(search: Search, pool: Pool) -> None:
     counts, slots, kept = search.work.counts[0], search.work.instance_slots, 0
     for i in range(counts.instances):
@@ -159,7 +159,7 @@ def _keep_those_in_the_beam(search: Search, pool: Pool) -> None:
     counts.instances = kept
 
 
-@bare_kernel
+@inlined
 def _enter_units(search: Search, arrivals: np.ndarray, pool: Pool, scores: Floats) -> None:
     """The frame's own score and the look-ahead rule out most edges before they are even read."""
     edges, counts = search.edges, search.work.counts[0]
@@ -184,7 +184,7 @@ def _enter_units(search: Search, arrivals: np.ndarray, pool: Pool, scores: Float
     counts.pruned |= dropped
 
 
-@bare_kernel
+@inlined
 def _enter(search: Search, pool: Pool, place: int, state: int, token: Moving) -> None:
     """Offer a token to a state of an edge's HMM, which is made active if it was not."""
     counts, slots = search.work.counts[0], search.work.instance_slots
@@ -207,7 +207,7 @@ def _enter(search: Search, pool: Pool, place: int, state: int, token: Moving) ->
         there.score, there.backpointer = token.score, token.backpointer
 
 
-@bare_kernel
+@inlined
 def _leave_units(search: Search, pool: Pool, least_score: float) -> None:
     """Most of a search's work follows from here, so a poor path may have to wait for a frame."""
     counts, hmms = search.work.counts[0], search.hmms
@@ -225,7 +225,7 @@ def _leave_units(search: Search, pool: Pool, least_score: float) -> None:
         _cross(search, pool, int64(one.place), leaving)
 
 
-@bare_kernel
+@inlined
 def _spread(search: Search, pool: Pool) -> None:
     """Along the empty edges. In order of depth, a junction has had all its offers by its turn."""
     work, edges, depth = search.work, search.edges, 0
@@ -241,7 +241,7 @@ def _spread(search: Search, pool: Pool) -> None:
         depth += 1
 
 
-@bare_kernel
+@inlined
 def _weighted(search: Search, edge: Row, arrival: Row, gain: float) -> Moving:
     """The token as it sets out on an edge, with what the language model says of that."""
     scale = search.rules.lm_scale
@@ -261,7 +261,7 @@ def _weighted(search: Search, edge: Row, arrival: Row, gain: float) -> Moving:
     return Moving(score, arrival.backpointer, context, word, look_ahead)
 
 
-@bare_kernel
+@inlined
 def _look_ahead(search: Search, context: int, span: int) -> Row:
     """`automaton.look_ahead` for the most promising of a span's runs, through a cache."""
     entry = _cache_entry(search, context, span)
@@ -278,7 +278,7 @@ def _look_ahead(search: Search, context: int, span: int) -> Row:
     return entry
 
 
-@bare_kernel
+@inlined
 def _look_ahead_of_run(search: Search, context: int, span: int) -> Row:
     entry, run = _cache_entry(search, context, span), search.edges.spans[span]
     if entry.key != context << 32 | span:
@@ -289,14 +289,14 @@ def _look_ahead_of_run(search: Search, context: int, span: int) -> Row:
     return entry
 
 
-@bare_kernel
+@inlined
 def _cache_entry(search: Search, context: int, span: int) -> Row:
     """The spans of one history lie together, since they are asked for together."""
     cache = search.work.look_aheads
     return cache[(_hashed(u(context)) + u(span)) & u(len(cache) - 1)]
 
 
-@bare_kernel
+@inlined
 def _survives(counts: Row, score: float, threshold: float) -> bool:
     if score >= threshold:
         return True
@@ -304,7 +304,7 @@ def _survives(counts: Row, score: float, threshold: float) -> bool:
     return False
 
 
-@bare_kernel
+@inlined
 def _cross(search: Search, pool: Pool, place: int, token: Moving) -> None:
     """Take a token from the end of an edge to its junction, and record that if need be."""
     edge, rules, work = search.edges.table[u(place)], search.rules, search.work
@@ -339,7 +339,7 @@ def _cross(search: Search, pool: Pool, place: int, token: Moving) -> None:
     counts.records += recorded and (won or rules.record_losers)
 
 
-@bare_kernel
+@inlined
 def _arrive(search: Search, pool: Pool, junction: int, token: Moving) -> bool:
     """Offer a token to a junction, and say whether it is the best there so far."""
     work = search.work
@@ -369,7 +369,7 @@ def _arrive(search: Search, pool: Pool, junction: int, token: Moving) -> bool:
     return won
 
 
-@bare_kernel
+@inlined
 def _give_history(row: Row, place: int, token: Moving) -> None:
     row.place, row.context, row.word, row.look_ahead = (
         place,
@@ -379,7 +379,7 @@ def _give_history(row: Row, place: int, token: Moving) -> None:
     )
 
 
-@bare_kernel
+@inlined
 def _slot(slots: Ints, stamp: int, rows: np.ndarray, place: int, context: int, word: int) -> int:
     """Where the hash table has this frame's row for a place and a history, or would put it."""
     mask = u(len(slots) - 1)
@@ -392,7 +392,7 @@ def _slot(slots: Ints, stamp: int, rows: np.ndarray, place: int, context: int, w
     return slot
 
 
-@bare_kernel
+@inlined
 def _hashed(key: int) -> int:
     mixed = key * u(0x9E3779B97F4A7C15)
     return (mixed ^ mixed >> u(32)) * u(0x9E3779B97F4A7C15) >> u(32)

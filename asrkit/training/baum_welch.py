@@ -1,5 +1,6 @@
 """Embedded Baum-Welch: each utterance is aligned with the models of its whole transcript."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -7,8 +8,8 @@ import numpy as np
 
 from asrkit.acoustic.model import AcousticModel
 from asrkit.acoustic.trainable import Posteriors, Statistics
-from asrkit.base.arrays import Floats, sums_by
-from asrkit.base.files import replacing
+from asrkit.base.arrays import Floats, Ints, sums_by
+from asrkit.base.files import replacing, write_bytes
 from asrkit.search.forward_backward import Batch, transcript_batch
 from asrkit.training.shards import Item, Shard
 
@@ -50,7 +51,11 @@ def e_step(model: AcousticModel, shard: Shard, observations: Floats | None = Non
     if batches.structure != model.structure:
         batches = _batches = _Batches(model.structure)
     encoded = model.emissions.encode(shard.load() if observations is None else observations)
-    found = batches.get(shard, model).expect(model.topology, model.emissions, encoded)
+    batch = batches.get(shard, model)
+    band = _band(shard, batch)
+    found = batch.expect(model.topology, model.emissions, encoded, band=band, drift=shard.drift)
+    if shard.next_band:
+        write_bytes(shard.next_band, found.band.tobytes())
     posteriors = found.posteriors
     statistics = {
         "fit": np.array([found.log_likelihood, found.frames]),
@@ -58,6 +63,14 @@ def e_step(model: AcousticModel, shard: Shard, observations: Floats | None = Non
         "occupancy": sums_by(posteriors.density, posteriors.weight, model.emissions.count),
     }
     return EStep(encoded, posteriors, statistics)
+
+
+def _band(shard: Shard, batch: Batch) -> Ints | None:
+    """A file that a power failure cut off only makes the pass exact."""
+    with suppress(OSError, ValueError):
+        if shard.band:
+            return np.fromfile(shard.band, np.int32).reshape(batch.band_size, 2)
+    return None
 
 
 def accumulate(model: AcousticModel, shard: Shard) -> Statistics:

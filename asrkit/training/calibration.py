@@ -32,7 +32,7 @@ def calibrate(recognizer: Recognizer, data: TrainingSet) -> Calibration | None:
     Unknown words are played by known words that the search may not find. Margins are shown each
     utterance again with one of those, and noise. Sentences are slow, so some simply have one.
     """
-    trials = data.workspace.workers.map(_speech_trials, recognizer, data.shards)
+    trials = data.workspace.workers.map_apart(_speech_trials, recognizer, data.shards)
     found = list(track(trials, "Confidences", len(data.shards)))
     speech, impostors = (np.concatenate(side) for side in zip(*found, strict=True))
     right = speech[speech[:, -1] == 1, :-1]
@@ -51,7 +51,7 @@ def calibrate(recognizer: Recognizer, data: TrainingSet) -> Calibration | None:
 def _fitted(recognizer: Recognizer, speech: Floats, impostors: Floats) -> Floats:
     groups = [speech]
     if isinstance(recognizer.evidence, Margins):
-        groups += [impostors[impostors[:, -1] == 0], _noise_trials(recognizer)]
+        groups += [impostors, _noise_trials(recognizer)]
     shares = zip(groups, (1, _IMPOSTORS, _IMPOSTORS), strict=False)
     importance = [
         np.full(len(group), share * len(speech) / max(len(group), 1)) for group, share in shares
@@ -83,8 +83,9 @@ def _trial(
     spans = list(word_spans(recognizer.graph.words, path))
     pairs = align(transcript, [span.word for span in spans], RULES["sclite"])
     right = [reference == hypothesis for reference, hypothesis in pairs if hypothesis is not None]
-    if isinstance(evidence, Margins):
-        return np.column_stack([evidence.evidence(model, values, spans, lattice, unknown), right])
+    if unknown and isinstance(evidence, Margins):  # its right words have had their trial
+        wrong = evidence.evidence(model, values, spans, lattice, unknown, [not r for r in right])
+        return np.column_stack([wrong, np.zeros(len(wrong))])
     return np.column_stack([evidence.evidence(model, values, spans, lattice), right])
 
 

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-import scipy.linalg
 
 from asrkit.acoustic.gaussian_kernels import weighted_sums
 from asrkit.acoustic.gaussians import GaussianMixtures
@@ -88,7 +87,9 @@ def _discriminants(found: Statistics, dimension: int) -> Floats:
     total = found["scatter"][:-1, :-1] / counts.sum() - np.outer(mean, mean)
     between = (sums.T / counts) @ sums / counts.sum() - np.outer(mean, mean)
     within = total - between + np.diag(_RIDGE * np.diag(total) + 1e-8)
-    return scipy.linalg.eigh(between, within)[1][:, ::-1][:, :dimension].copy()
+    whitening = np.linalg.inv(np.linalg.cholesky(within)).T
+    directions = np.linalg.eigh(whitening.T @ between @ whitening)[1]
+    return whitening @ directions[:, ::-1][:, :dimension]
 
 
 def _class_moments(job: tuple[AcousticModel, Projection], shard: Shard) -> Statistics:
@@ -114,8 +115,10 @@ def _outer_sums(
 def _mllt(covariances: Floats, counts: Floats) -> Floats:
     """The rotation under which these covariances lose the least likelihood by being diagonal."""
     rotation: Floats = np.eye(covariances.shape[1])
+    row, column = np.triu_indices(len(rotation))  # they are symmetric, so half of each will do
+    halves, g = covariances[:, row, column], np.empty((len(rotation), *rotation.shape))
     for _ in range(_MLLT_ROUNDS):
-        variances = np.vecdot(rotation @ covariances, rotation)
-        g = np.tensordot((counts[:, None] / variances).T, covariances, 1)
+        variances = (rotation[:, row] * rotation[:, column] * (2 - (row == column))) @ halves.T
+        g[:, row, column] = g[:, column, row] = (counts / variances) @ halves
         rotation = best_transform(counts.sum(), g, np.zeros_like(rotation), rotation, 3)
     return rotation

@@ -1,7 +1,9 @@
 """Choosing the word penalty on speech that the model was not trained on."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -26,6 +28,7 @@ _DISCRETE_PENALTY = -10.0
 _SCALE_A_PENALTY = -0.2  # both follow how widely the densities' scores spread
 _CROSS_WORD_SCALE_A_PENALTY = -0.24
 _PENALTY_A_SCALE = -0.6  # for sentences
+_MOST_KEPT_FRAMES = 5_000  # whose scores serve every penalty
 _FACTORS = np.array([0, 0.15, 0.3, 0.5, 0.75, 1, 1.3, 1.7, 2.3, 3])
 
 
@@ -75,27 +78,45 @@ def free_recognizer(model: AcousticModel) -> Recognizer:
 
 
 def error_rates(recognizer: Recognizer, data: TrainingSet, penalties: Floats) -> Floats:
-    """The word error rate in percent at each penalty."""
-    found = data.total(_count_errors, (recognizer, penalties), "Held-out speech")
+    """The word error rate in percent at each penalty. They must be in order."""
+    job = (recognizer, penalties)
+    found = data.total(_count_errors, job, "Held-out speech", apart=len(penalties) > 1)
     return 100 * found["errors"] / max(float(found["words"]), 1e-9)
 
 
 def _count_errors(job: tuple[Recognizer, Floats], shard: Shard) -> Statistics:
     recognizer, penalties = job
-    graph, errors = recognizer.graph, np.zeros(len(penalties))
+    errors = np.zeros(len(penalties))
     for item, observations in shard.utterances():
-        weights = [recognizer.weights._replace(penalty=penalty) for penalty in penalties]
-        decoders = [
-            Decoder(graph, own, next(prunings(graph, recognizer.model, own, None)))
-            for own in weights
-        ]
-        for block in blocks(observations):
-            scores = frame_scores(recognizer.model.emissions, block, graph.densities)
-            for decoder in decoders:
-                decoder.advance(scores)
-        for i, decoder in enumerate(decoders):
-            found = [
-                span.word for path in decoder.best_paths() for span in word_spans(graph.words, path)
-            ]
-            errors[i] += count(align(item.words, found, RULES["sclite"])).errors
+        found = _at_each_penalty(recognizer, observations, penalties)
+        own = {words: count(align(item.words, words, RULES["sclite"])) for words in set(found)}
+        errors += [own[words].errors for words in found]
     return {"errors": errors, "words": np.array(float(sum(len(i.words) for i in shard.items)))}
+
+
+def _at_each_penalty(
+    recognizer: Recognizer, observations: Floats, penalties: Floats
+) -> list[tuple[str, ...]]:
+    """Words that win at two penalties win at all between, so bisection spares half the searches."""
+    graph, model = recognizer.graph, recognizer.model
+
+    def scored() -> Iterator[Floats]:
+        return (frame_scores(model.emissions, x, graph.densities) for x in blocks(observations))
+
+    kept = list(scored()) if len(observations) <= _MOST_KEPT_FRAMES else None
+
+    @cache
+    def words(place: int) -> tuple[str, ...]:
+        weights = recognizer.weights._replace(penalty=penalties[place])
+        decoder = Decoder(graph, weights, next(prunings(graph, model, weights, None)))
+        for scores in kept or scored():
+            decoder.advance(scores)
+        spans = (span for path in decoder.best_paths() for span in word_spans(graph.words, path))
+        return tuple(span.word for span in spans)
+
+    def before(low: int, high: int) -> list[tuple[str, ...]]:
+        if high - low <= 1 or words(low) == words(high):
+            return [words(low)] * (high - low)
+        return before(low, (low + high) // 2) + before((low + high) // 2, high)
+
+    return [*before(0, len(penalties) - 1), words(len(penalties) - 1)]

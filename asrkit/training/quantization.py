@@ -10,6 +10,7 @@ from asrkit.acoustic.codebooks import Codebook, CodebookMixtures
 from asrkit.acoustic.model import AcousticModel
 from asrkit.acoustic.trainable import Statistics, Trainable
 from asrkit.base.arrays import Floats
+from asrkit.base.workers import one_blas_thread
 from asrkit.frontend.pipeline import derivative_order
 from asrkit.training.baum_welch import e_step
 from asrkit.training.shards import Shard, TrainingSet
@@ -73,7 +74,8 @@ def _codebook(sample: Floats, columns: np.ndarray, size: int, seed: int) -> Code
     x = (x - centre) / scale
     size = min(size, max(1, len(x) // 10))
     start = x[np.random.default_rng(seed).choice(len(x), size, replace=False)]
-    with warnings.catch_warnings(action="ignore"):  # an empty cluster keeps its place
+    # SciPy brings a BLAS of its own. An empty cluster, of which it warns, keeps its place.
+    with one_blas_thread(), warnings.catch_warnings(action="ignore"):
         means = kmeans2(x, start, _KMEANS_ITERATIONS, minit="matrix")[0]
     return Codebook(columns, centre, scale, means, np.tile(np.eye(len(columns)), (size, 1, 1)))
 

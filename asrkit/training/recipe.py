@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,11 @@ from asrkit.config.loading import with_settings
 from asrkit.config.schema import Config
 from asrkit.language.dictionary import Dictionary
 from asrkit.training import alignments, penalty, rehearsal, sizing
+from asrkit.training.beam import Beam
 from asrkit.training.examples import Example, Kind
 from asrkit.training.flat_start import flat_start
 from asrkit.training.observing import observed
-from asrkit.training.schedule import run_schedule
+from asrkit.training.schedule import find_states, fit_densities
 from asrkit.training.shards import TrainingSet
 from asrkit.training.trainer import Trainer
 from asrkit.training.workspace import Workspace
@@ -37,19 +39,36 @@ class Recipe:
 
     def train(self, examples: Sequence[Example]) -> AcousticModel:
         if self.initial:
-            return self._fit(examples, self.config, "Iteration", self.validation)
+            return self._continued(examples, self.initial)
         if sum(e.frames for e in examples if e.kind is Kind.ORIGINAL) < _FEWEST_LDA_FRAMES:
             self.config = with_settings(self.config, {"model.lda": None})
-        model = self._fit(examples, self.config, "Iteration", self.validation)
+        normalizer = self.normalizer.trained(np.sum([e.sums for e in examples if e.words], axis=0))
+        trainer = self._trainer(examples, normalizer)
+        trainer.dictionary = self._spoken_dictionary(self.with_spoken_noise(examples))
+        flat = flat_start(self.config, normalizer, trainer.data.originals, trainer.dictionary)
+        states = find_states(trainer, flat)
+        model = _with_history(fit_densities(trainer, states), trainer, examples)
         if self.config.training.rehearse and not sizing.has_large_vocabulary(model):
-            model = self._rehearsed(model, examples)
+            stand_in = partial(self._stand_in, states, len(trainer.log_likelihoods))
+            model = rehearsal.rehearsed(model, examples, stand_in, self.workspace)
         return penalty.with_both_penalties(without_spoken_noise(model))
 
-    def _rehearsed(self, model: AcousticModel, examples: Sequence[Example]) -> AcousticModel:
+    def _continued(self, examples: Sequence[Example], initial: AcousticModel) -> AcousticModel:
+        """The model keeps its states and its feature space, and goes on as its config now says."""
+        trainer, training = self._trainer(examples, initial.normalizer), self.config.training
+        model = replace(initial, config=self.config, adapted_emissions=None)
+        trainer.continuing, trainer.data = True, _as_seen_by(model, trainer.data)
+        if training.penalty is not None:
+            model = replace(model, penalty=training.penalty)
+        model = fit_densities(trainer, trainer.iterate(model, training.iterations))
+        return _with_history(model, trainer, examples)
+
+    def _stand_in(self, states: AcousticModel, done: int, kept: Sequence[Example]) -> AcousticModel:
+        """With one Gaussian a state, a single iteration on `kept` forgets all other speakers."""
         config = with_settings(self.config, {"training.speaker_adaptive": False})
-        return rehearsal.afresh(
-            model, examples, lambda kept: self._fit(kept, config, "Rehearsal"), self.workspace
-        )
+        data = _as_seen_by(states, self._shards(kept, states.normalizer))
+        trainer = Trainer(data, "Rehearsal", beam=Beam(iterations=done))
+        return fit_densities(trainer, trainer.iterate(replace(states, config=config), 1))
 
     def with_spoken_noise(self, examples: Sequence[Example]) -> Sequence[Example]:
         """A word that the lexicon lacks is trained as spoken noise, and so costs no utterance."""
@@ -61,37 +80,16 @@ class Recipe:
             for e in examples
         ]
 
-    def _fit(
-        self,
-        examples: Sequence[Example],
-        config: Config,
-        title: str,
-        validation: Sequence[Example] = (),
-    ) -> AcousticModel:
-        originals = [example for example in examples if example.kind is Kind.ORIGINAL]
-        examples = self.with_spoken_noise(examples)
-        sums = np.sum([example.sums for example in examples if example.words], axis=0)
-        normalizer = self.initial.normalizer if self.initial else self.normalizer.trained(sums)
+    def _trainer(self, examples: Sequence[Example], normalizer: Normalizer) -> Trainer:
+        accuracy = Validation(self.validation, self.workspace) if self.validation else None
+        return Trainer(self._shards(examples, normalizer), accuracy=accuracy)
+
+    def _shards(self, examples: Sequence[Example], normalizer: Normalizer) -> TrainingSet:
         # A sentence's own mean is near its speaker's, so only lone words need the second view.
         lone_share = np.mean([len(example.words) <= 1 for example in examples])
-        both_views = config.normalization.both_views and bool(lone_share >= _MOSTLY)
-        trainer = Trainer(TrainingSet.of(examples, normalizer, both_views, self.workspace), title)
-        if validation:
-            trainer.accuracy = Validation(validation, self.workspace)
-        if self.initial:
-            model = self._continued(trainer, replace(self.initial, config=config))
-        else:
-            trainer.dictionary = self._spoken_dictionary(examples)
-            model = flat_start(config, normalizer, trainer.data.originals, trainer.dictionary)
-        model = run_schedule(trainer, model)
-        history = {
-            "utterances": len(originals),
-            "speakers": len({example.utterance.speaker for example in originals} - {None}),
-            "frames": sum(example.frames for example in originals),
-            "log_likelihoods": trainer.log_likelihoods,
-            "held_out_accuracies": trainer.accuracies,
-        }
-        return replace(model, history=history)
+        both_views = self.config.normalization.both_views and bool(lone_share >= _MOSTLY)
+        examples = self.with_spoken_noise(examples)
+        return TrainingSet.of(examples, normalizer, both_views, self.workspace)
 
     def _spoken_dictionary(self, examples: Sequence[Example]) -> Dictionary | None:
         if self.dictionary is None:
@@ -99,16 +97,24 @@ class Recipe:
         words = sorted({word for example in examples for word in example.words})
         return {word: self.dictionary.get(word, [(SPOKEN_NOISE,)]) for word in words}
 
-    def _continued(self, trainer: Trainer, model: AcousticModel) -> AcousticModel:
-        """The model keeps its states and its feature space, and goes on as its config now says."""
-        trainer.continuing, trainer.data = True, observed(trainer.data, model)
-        if model.cross_word:
-            trainer.data = alignments.in_phrases(model, trainer.data)
-        if model.config.training.penalty is not None:
-            model = replace(model, penalty=model.config.training.penalty)
-        return trainer.iterate(
-            replace(model, adapted_emissions=None), model.config.training.iterations
-        )
+
+def _as_seen_by(model: AcousticModel, data: TrainingSet) -> TrainingSet:
+    data = observed(data, model)
+    return alignments.in_phrases(model, data) if model.cross_word else data
+
+
+def _with_history(
+    model: AcousticModel, trainer: Trainer, examples: Sequence[Example]
+) -> AcousticModel:
+    originals = [example for example in examples if example.kind is Kind.ORIGINAL]
+    history = {
+        "utterances": len(originals),
+        "speakers": len({example.utterance.speaker for example in originals} - {None}),
+        "frames": sum(example.frames for example in originals),
+        "log_likelihoods": trainer.log_likelihoods,
+        "held_out_accuracies": trainer.accuracies,
+    }
+    return replace(model, history=history)
 
 
 class Validation:

@@ -31,7 +31,7 @@ def as_seen_by(
     return observed(TrainingSet.of(examples, model.normalizer, False, workspace), model)
 
 
-def afresh(
+def rehearsed(
     model: AcousticModel,
     examples: Sequence[Example],
     train: Callable[[Sequence[Example]], AcousticModel],

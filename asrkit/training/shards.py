@@ -43,6 +43,9 @@ class Shard:
     path: Path
     items: tuple[Item, ...]
     alignment: Path | None = None  # of its frames with densities, while one is held
+    band: Path | None = None  # within which forward-backward stays
+    drift: float = 0  # by which it may leave that, as a share of each utterance
+    next_band: Path | None = None  # where it leaves the one that it finds
 
     def load(self) -> Floats:
         return np.load(self.path)
@@ -127,17 +130,22 @@ class TrainingSet:
         return replace(self, shards=[replace(s, alignment=new_path(".npz")) for s in self.shards])
 
     def total(
-        self, task: Callable[[Shared, Shard], Statistics], shared: Shared, label: str
+        self,
+        task: Callable[[Shared, Shard], Statistics],
+        shared: Shared,
+        label: str,
+        apart: bool = False,
     ) -> Statistics:
-        """The sum of `task` over the shards, in their order whoever computes them."""
+        """The sum of `task` over the shards, in their order whoever computes them.
+
+        `apart` is for tasks that hold the GIL: see `Workers.map_apart`.
+        """
+        workers = self.workspace.workers
 
         def compute() -> Statistics:
             runs = batches(self.shards, -(-len(self.shards) // _MOST_TASKS))
-            total = _sum(
-                track(
-                    self.workspace.workers.map(_run_total, (task, shared), runs), label, len(runs)
-                )
-            )
+            parts = (workers.map_apart if apart else workers.map)(_run_total, (task, shared), runs)
+            total = _sum(track(parts, label, len(runs)))
             return {name: value / self.views for name, value in total.items()}
 
         return self.workspace.remembered(compute)

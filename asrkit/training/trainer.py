@@ -8,6 +8,7 @@ from asrkit.acoustic.model import AcousticModel
 from asrkit.base.errors import AsrkitError, log
 from asrkit.language.dictionary import Dictionary
 from asrkit.training import baum_welch, sizing
+from asrkit.training.beam import Beam
 from asrkit.training.shards import Item, TrainingSet
 
 
@@ -21,13 +22,15 @@ class Trainer:
     lattices: dict[tuple[Item, ...], Path] = field(default_factory=dict)  # for MMI, by shard
     log_likelihoods: list[float] = field(default_factory=list)
     accuracies: list[float] = field(default_factory=list)
+    beam: Beam = field(default_factory=Beam)
 
     def iterate(
         self, model: AcousticModel, times: int, data: TrainingSet | None = None
     ) -> AcousticModel:
         for _ in range(times):
             label = f"{self.title} {len(self.log_likelihoods) + 1}"
-            statistics = (data or self.data).total(baum_welch.accumulate, model, label)
+            banded = self.beam.advanced(model, data or self.data)
+            statistics = banded.total(baum_welch.accumulate, model, label)
             if not statistics["fit"][1]:
                 cause = "every utterance is too short for its transcript"
                 raise AsrkitError("train", cause, "Use fewer states")

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrkit.acoustic.causal import embedded
+from asrkit.acoustic.causal import embedded, embedded_each
 from asrkit.acoustic.model import AcousticModel
 from asrkit.base.arrays import Floats
 from asrkit.base.errors import AsrkitError, Problem
@@ -49,7 +49,11 @@ class Clip(NamedTuple):
 
 
 def posteriors(model: AcousticModel, embeddings: Floats) -> Floats:
-    return np.exp(model.hybrid.log_posteriors(embeddings))
+    chances = model.hybrid.output(embeddings)
+    chances -= chances.max(1, keepdims=True)
+    np.exp(chances, out=chances)
+    chances *= 1 / chances.sum(1, keepdims=True)
+    return chances
 
 
 def heard(model: AcousticModel, job: tuple[Utterance, Sequence[Corruption]]) -> Clip | Problem:
@@ -69,12 +73,12 @@ def versions(
 ) -> list[Version]:
     """The frames of `span` with their context, as they are and under each corruption."""
     step, first = model.frontend.step, max(0, span[0] - _BEFORE)
-    samples, found = samples[first * step : (span[1] + _AFTER) * step], []
-    for corruption in [Corruption(0), *corruptions]:
-        padding = corruption.pad_s[0] / model.frontend.step_s
-        embeddings = embedded(model, corruption(samples, model.frontend.rate))
-        found.append(Version(embeddings, first, padding, corruption.speed))
-    return found
+    samples, ways = samples[first * step : (span[1] + _AFTER) * step], [Corruption(0), *corruptions]
+    found = embedded_each(model, [way(samples, model.frontend.rate) for way in ways])
+    return [
+        Version(embeddings, first, way.pad_s[0] / model.frontend.step_s, way.speed)
+        for embeddings, way in zip(found, ways, strict=True)
+    ]
 
 
 def _phrase(model: AcousticModel, samples: Floats, name: str) -> Span:

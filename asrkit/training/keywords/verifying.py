@@ -76,6 +76,7 @@ def with_verifier(
     ):
         return model
     lessons = _lessons(model, examples, each)
+    english = bundled.english().hybrid  # loaded before the workers fork
     found = track(workers.map_apart(_learnt, model, lessons), "Verifier", len(lessons))
     learnt = [one for one in found if one]
     if not learnt:
@@ -91,7 +92,7 @@ def with_verifier(
     if impostors and np.mean(np.less(impostors, threshold)) < _LEAST_REFUSED:
         log.info("The verifier cannot tell these words apart, so the model gets none")
         return model
-    english, keywords = bundled.english().hybrid, tuple(one.keyword for one in learnt)
+    keywords = tuple(one.keyword for one in learnt)
     verifier = Verifier(
         english.fingerprint, english.count, keywords, verification.confidence(threshold)
     )

@@ -1,0 +1,144 @@
+"""From samples to a filter bank's channels, with one frame in each lane of a vector register.
+
+It works in rows of lanes: `signal`, which later makes room for its spectrum, and `transform`, whose
+complex points take two rows each. `fused.py` makes the tables.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from asrkit.base.arrays import Floats, Ints
+from asrkit.base.kernels import inlined
+from asrkit.base.lanes import WIDTH, Lanes, filled, load, square_root, store
+
+_F = np.float32
+
+
+def measure(
+    samples: Floats,
+    frames: int,
+    step: int,
+    length: int,
+    size: int,
+    channels: int,
+    settings: Floats,
+    window: Floats,
+    roots: Floats,
+    reversed_bits: Ints,
+    first_bin: Ints,
+    first_weight: Ints,
+    weights: Floats,
+    signal: Floats,
+    transform: Floats,
+    measured: Floats,
+    energies: Floats,
+) -> None:
+    """Fill `measured` (frames, channels), and `energies` up to a whole number of lanes."""
+    for first in range(0, frames, WIDTH):
+        present = min(WIDTH, frames - first)
+        for lane in range(WIDTH):
+            start = (first + min(lane, present - 1)) * step
+            for n in range(length + 1):  # with one before the frame, for the pre-emphasis
+                signal[n * WIDTH + lane] = samples[start + n]
+        store(energies, first, _window(signal, length, size, settings, window, transform))
+        _fft(transform, size, roots)
+        _real_spectrum(transform, size, roots, reversed_bits, settings[4] > 0, signal)
+        for channel in range(channels):
+            total, shift = filled(0), first_bin[channel] - first_weight[channel]
+            for i in range(first_weight[channel], first_weight[channel + 1]):
+                total += weights[i] * load(signal, (i + shift) * WIDTH)
+            store(transform, channel * WIDTH, total)
+        for lane in range(present):
+            for channel in range(channels):
+                measured[(first + lane) * channels + channel] = transform[channel * WIDTH + lane]
+
+
+@inlined
+def _window(
+    signal: Floats, length: int, size: int, settings: Floats, window: Floats, transform: Floats
+) -> Lanes:
+    """Pre-emphasis, DC removal and the window. It returns the energy."""
+    emphasis, dc_share, restarts, is_raw = settings[0], settings[1], settings[2], settings[3]
+    dc = filled(0)
+    for n in range(1, length + 1):
+        dc += load(signal, n * WIDTH)
+    dc *= dc_share
+    earlier, energy = load(signal, WIDTH if restarts else 0) - dc, filled(0)
+    for n in range(length):
+        sample = load(signal, (n + 1) * WIDTH) - dc
+        windowed = (sample - emphasis * earlier) * window[n]
+        store(transform, n * WIDTH, windowed)
+        energy += sample * sample if is_raw else windowed * windowed
+        earlier = sample
+    for n in range(length, size):
+        store(transform, n * WIDTH, filled(0))
+    return energy
+
+
+@inlined
+def _fft(transform: Floats, size: int, roots: Floats) -> None:
+    """Of size / 2 complex points, by decimation in frequency, two halvings at a time."""
+    points = span = size // 2
+    while span >= 4:
+        quarter, stride = span // 4, size // span
+        for group in range(points // span):
+            for j in range(quarter):
+                _four_points(transform, group * span + j, quarter, roots, j * stride)
+        span = quarter
+    for pair in range(points // 2 if span == 2 else 0):
+        (a_re, a_im), (b_re, b_im) = _point(transform, 2 * pair), _point(transform, 2 * pair + 1)
+        _put(transform, 2 * pair, (a_re + b_re, a_im + b_im))
+        _put(transform, 2 * pair + 1, (a_re - b_re, a_im - b_im))
+
+
+@inlined
+def _four_points(transform: Floats, at: int, gap: int, roots: Floats, turn: int) -> None:
+    a_re, a_im = _point(transform, at)
+    b_re, b_im = _point(transform, at + gap)
+    c_re, c_im = _point(transform, at + 2 * gap)
+    d_re, d_im = _point(transform, at + 3 * gap)
+    even_re, even_im, odd_re, odd_im = a_re + c_re, a_im + c_im, b_re + d_re, b_im + d_im
+    _put(transform, at, (even_re + odd_re, even_im + odd_im))
+    _put(transform, at + gap, _turned(even_re - odd_re, even_im - odd_im, roots, 2 * turn))
+    even_re, even_im, odd_re, odd_im = a_re - c_re, a_im - c_im, b_re - d_re, b_im - d_im
+    _put(transform, at + 2 * gap, _turned(even_re + odd_im, even_im - odd_re, roots, turn))
+    _put(transform, at + 3 * gap, _turned(even_re - odd_im, even_im + odd_re, roots, 3 * turn))
+
+
+@inlined
+def _real_spectrum(
+    transform: Floats, size: int, roots: Floats, reversed_bits: Ints, is_power: bool, out: Floats
+) -> None:
+    """The even samples went in as real parts and the odd as imaginary; this joins their spectra."""
+    points = size // 2
+    for k in range(points // 2 + 1):
+        a_re, a_im = _point(transform, reversed_bits[k])
+        b_re, b_im = _point(transform, reversed_bits[(points - k) & (points - 1)])
+        even_re, even_im = a_re + b_re, a_im - b_im
+        odd_re, odd_im = _turned(a_im + b_im, b_re - a_re, roots, k)
+        store(out, k * WIDTH, _strength(even_re + odd_re, even_im + odd_im, is_power))
+        store(out, (points - k) * WIDTH, _strength(even_re - odd_re, even_im - odd_im, is_power))
+
+
+@inlined
+def _strength(twice_re: Lanes, twice_im: Lanes, is_power: bool) -> Lanes:
+    power = (twice_re * twice_re + twice_im * twice_im) * _F(0.25)
+    return power if is_power else square_root(power)
+
+
+@inlined
+def _point(transform: Floats, index: int) -> tuple[Lanes, Lanes]:
+    return load(transform, 2 * index * WIDTH), load(transform, (2 * index + 1) * WIDTH)
+
+
+@inlined
+def _put(transform: Floats, index: int, point: Any) -> None:
+    store(transform, 2 * index * WIDTH, point[0])
+    store(transform, (2 * index + 1) * WIDTH, point[1])
+
+
+@inlined
+def _turned(re: Lanes, im: Lanes, roots: Floats, turn: int) -> tuple[Lanes, Lanes]:
+    root_re, root_im = roots[2 * turn], roots[2 * turn + 1]
+    return re * root_re - im * root_im, re * root_im + im * root_re
