@@ -1,5 +1,6 @@
 """Pronunciation dictionaries as CMUdict, Sphinx, HTK and Kaldi write them."""
 
+import csv
 import re
 import unicodedata
 from collections.abc import Collection, Mapping, Sequence
@@ -23,6 +24,10 @@ _COMMENT = re.compile(r"\s#\s.*")
 _VARIANT = re.compile(r"(?<=.)\(\d+\)$")
 # Any number but a whole one, since 2 and 9 are phones of SAMPA.
 _PROBABILITY = re.compile(r"\+?((\d+[.,]\d*|\.\d+)([eE][-+]?\d+)?|\d+[eE][-+]?\d+)")
+# A word and the delimiter that a spreadsheet put after it. The comma of 1,000 is none.
+_FIRST_CELL = re.compile(r'(?:"[^"]+"|[^\s,;"]+)([,;](?!\d{3})(?=.)|\t(?=".*"$))')
+_HEADER = re.compile(r"words?\s+(pronunciations?|phones|phonemes)", re.I)
+_TELLING_LINES = 100
 
 
 class DictionaryEntry(NamedTuple):
@@ -40,11 +45,7 @@ def dictionary_entries(
     `as_htk` also undoes the quoting that other dictionaries use for its own sake: single quotes
     round a word, as in 'n', and the marks in a phone of X-SAMPA.
     """
-    lines = [
-        (origin, _entry(line, encoding, as_htk))
-        for origin, line in numbered_lines(unicodedata.normalize("NFC", text), path)
-        if not line.startswith((";;;", "## ", "# "))
-    ]
+    lines = [(origin, _entry(line, encoding, as_htk)) for origin, line in _lines(text, path)]
     one_is_phone = any("1" in e.phones and "1" in _after_numbers(e, True).phones for _, e in lines)
     entries, problems = [], []
     for origin, written in lines:
@@ -58,6 +59,33 @@ def dictionary_entries(
     if not entries:
         raise AsrkitError(path, "holds no pronunciations", "Write `word phone phone ...`")
     return entries
+
+
+def _lines(text: str, path: object) -> list[tuple[str, str]]:
+    """Without comments or a header, and with spaces for a spreadsheet's delimiters and quotes."""
+    lines = [
+        (origin, line)
+        for origin, line in numbered_lines(unicodedata.normalize("NFC", text), path)
+        if not line.startswith((";;;", "## ", "# "))
+    ]
+    head = lines[:_TELLING_LINES]
+    delimiters = [cell[1] for _, line in head if (cell := _FIRST_CELL.match(line))]
+    if 2 * len(delimiters) > len(head):
+        lines = [(origin, _from_cells(line, delimiters[0], origin)) for origin, line in lines]
+        lines = [(origin, line) for origin, line in lines if line]
+    return lines[1:] if lines and _HEADER.fullmatch(lines[0][1]) else lines
+
+
+def _from_cells(row: str, delimiter: str, origin: str) -> str:
+    try:
+        word, *phones = next(csv.reader([row], delimiter=delimiter))
+    except csv.Error as error:
+        raise AsrkitError(origin, f"is no row of a table: {error}", "Write `word,phones`") from None
+    if not phones:  # a line that was added by hand
+        return row
+    if not word.strip() and any(phones):
+        raise AsrkitError(origin, "has no word in its first cell", "Write `word,phones`")
+    return " ".join(["_".join(word.split()), *phones]).strip()
 
 
 def _entry(line: str, encoding: str | None, as_htk: bool) -> DictionaryEntry:

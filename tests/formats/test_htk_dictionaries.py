@@ -8,6 +8,7 @@ import pytest
 from support import run
 
 from asrkit.api.model import parts_of
+from asrkit.base.errors import AsrkitError
 from asrkit.formats.htk.features import encode, kind_code
 from asrkit.language.dictionary import parse_dictionary, read_dictionary
 from asrkit.language.spelling import respeller
@@ -33,11 +34,36 @@ GAUSSIAN = "<MEAN> 2 0 0 <VARIANCE> 2 1 1"
         ("a 1 2 1", "a", "1 2 1"),
         ("a 1 0.2 1.5 1 b", "a", "b"),
         ("a 0.5 [x] b", "a", "b"),
+        ("a 0,5 b", "a", "b"),
+        ("1,000 th aw", "1,000", "th aw"),
+        (", k aa m", ",", "k aa m"),
+        ('ago\t@ "g oU', "ago", '@ "g oU'),
         *((f"a {number} b c", "a", "b c") for number in (".5", "1.", "5e-1", "1E0", "2.5E-01")),
     ],
 )
 def test_dictionary_lines(line, word, phones):
     assert parse_dictionary(line, "d") == {word: [tuple(phones.split())]}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "up,AH P\nup(2),AA P\nnew york,N Y\n",
+        "Word;Pronunciation\nup;AH P\nup;AA P\n;\nnew_york N Y\n",
+        "up,AH,P,\nup,AA,P,\nnew york,N,Y,\n",
+        '"up","AH P"\n"up","AA P"\n"new york","N Y"\n',
+        '"up"\t"AH P"\n"up"\t"AA P"\n"new york"\t"N Y"\n',
+        "word\tphones\nup\tAH P\nup\tAA P\nnew_york\tN Y\n",
+    ],
+)
+def test_a_dictionary_from_a_spreadsheet(text):
+    expected = {"up": [("AH", "P"), ("AA", "P")], "new_york": [("N", "Y")]}
+    assert parse_dictionary(text, "d") == expected
+
+
+def test_a_row_without_its_word_is_named():
+    with pytest.raises(AsrkitError, match="d:3: has no word"):
+        parse_dictionary("up,AH P\ndown,D AW N\n,AA P\n", "d")
 
 
 def test_entries_take_the_spoken_case_but_no_punctuation(tmp_path):
