@@ -40,6 +40,7 @@ def read_labels(
     text: str, path: Path, tiers: Sequence[str], encoding: str | None, rate: int = timit.RATE
 ) -> list[Label] | None:
     """None if `text` is no file of timed labels. `rate` turns samples into seconds."""
+    text = unicodedata.normalize("NFC", text)  # speakers' and tiers' names too
     suffix, lines = path.suffix.lower(), list(numbered_lines(text, path))
     if suffix == ".textgrid" or is_textgrid(text):
         return spoken_labels(read_textgrid(text, path), tiers, path)
@@ -48,7 +49,7 @@ def read_labels(
     if suffix in (".srt", ".vtt"):
         return read_cues(text, path)
     if suffix == ".stm":
-        segments = read_stm([line for line in lines if not line[1].startswith(";;")])
+        segments = list(read_stm([line for line in lines if not line[1].startswith(";;")]))
         return [
             Label(
                 one.start or 0,
@@ -58,7 +59,7 @@ def read_labels(
                 one.speaker,
                 channel_of(one),
             )
-            for one in segments
+            for one in _of_own_recording(segments, path)
             if is_scored(one) and one.text
         ]
     if suffix in (".wrd", ".phn"):
@@ -67,6 +68,20 @@ def read_labels(
         return labels
     in_seconds = read_audacity(lines) if suffix in (".txt", ".lab") else None
     return in_seconds or (read_timed_labels(lines, encoding) if suffix == ".lab" else None)
+
+
+def _of_own_recording(segments: list[Segment], path: Path) -> list[Segment]:
+    """An STM may cover several recordings, and only one of them lies beside it by its name."""
+    if len({one.recording for one in segments}) < 2:
+        return segments
+    name = unicodedata.normalize("NFC", path.stem).casefold()
+    own = [one for one in segments if one.recording.casefold() in (name, Path(name).stem)]
+    if not own:
+        cause = f"labels several recordings, and none of them is {path.stem}"
+        raise AsrkitError(
+            path, cause, "Name the recording in its first column, as its file is named"
+        )
+    return own
 
 
 def is_pause(text: str) -> bool:

@@ -6,6 +6,7 @@ from asrkit.corpus.stored import has_sound
 from asrkit.corpus.utterance import Utterance
 from asrkit.formats.entries import id_token, ids_meant
 from asrkit.formats.nist.stm import Segment
+from asrkit.formats.plain_lines import as_prose
 
 
 def joined(utterances: list[Utterance]) -> list[Utterance]:
@@ -21,6 +22,10 @@ def joined(utterances: list[Utterance]) -> list[Utterance]:
         name = id_token(transcript.id)
         if name in sound_ids or name in meant:
             given.setdefault(meant.get(name, name), transcript)
+    is_one_recording = len(sound_ids) == len(utterances) - len(transcripts) == 1
+    if is_one_recording and not given and (prose := as_prose(transcripts)):
+        # As in `asrkit align english talk.wav script.txt`.
+        return [replace(u, text=prose) for u in utterances if has_sound(u)]
     used = set(given.values())
     return [
         _labelled(u, given.get(id_token(u.id))) if has_sound(u) else u

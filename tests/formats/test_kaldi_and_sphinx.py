@@ -134,3 +134,11 @@ def test_a_sphinx_list_of_frames(tmp_path):
         ("a", None, 1, "GO"),
         ("b", 1.5, None, "STOP"),
     ]
+
+
+def test_speakers_are_composed_and_a_list_that_gives_none_is_named(tmp_path, caplog):
+    files = {"wav.scp": "u a.wav", "utt2spk": "u zoe\u0308", "spk2gender": "zoe\u0308 f"}
+    [found] = asrkit.read_corpus(write(tmp_path, files))
+    assert (found.speaker, found.columns) == ("zo\u00eb", {"sex": "f"}) and not caplog.text
+    asrkit.read_corpus(write(tmp_path, {"utt2spk": "u,ann"}))
+    assert "utt2spk: gives none of the utterances a speaker" in caplog.text

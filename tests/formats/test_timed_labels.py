@@ -27,6 +27,8 @@ EAF = """<?xml version="1.0" encoding="UTF-8"?>
 FILES = {
     "audacity.txt": "0.500000\t1.250000\tup\n\\\t100.0\t900.0\n2,000000\t3,500000\tleft stop\n",
     "spreadsheet.txt": '"0,5";"1,25";"up"\n2.0,3.5,left stop\n',
+    "rounded.txt": "0.5\t1.25\tup\n2\t3.5\tleft stop\n",
+    "exponents.txt": "5.00E-01\t1.25E+00\tup\n2.00E+00\t3.50E+00\tleft stop\n",
     "timit.txt": "4000 10000 up\n16000 28000 left stop\n",
     "timit.wrd": "4000 10000 up\n16000 28000 left stop\n",
     "htk.lab": '0 5000000 sil\n5000000 12500000 up\n20000000 35000000 "left stop"\n',
@@ -84,10 +86,28 @@ def test_labels_in_a_folder_of_their_own_find_their_audio(take, tmp_path_factory
     assert "lists no audio" in run("train", folder, "-o", folder / "m", status=2).stderr
 
 
-@pytest.mark.parametrize("text", ["1 2 3", "10 2000 dollars", "3.5 4.5"])
+@pytest.mark.parametrize(
+    "text", ["1 2 3", "10 2000 dollars", "3.5 4.5", "3,000 men", "2.5 3 times"]
+)
 def test_a_transcript_that_starts_with_numbers_stays_one(text, take):
     take.with_suffix(".txt").write_text(text)
     assert spans(take) == [(None, None, text)]
+
+
+def test_an_stm_beside_a_recording_gives_it_only_its_own_lines(take):
+    stm = take.with_suffix(".stm")
+    stm.write_text(FILES["nist.stm"] + "other 1 bob 1.3 1.9 down\n")
+    assert spans(take) == SPANS
+    stm.write_text(stm.read_text().replace("take", "third"))
+    with pytest.raises(asrkit.AsrkitError, match="none of them is take"):
+        spans(take)
+
+
+@pytest.mark.parametrize("name", ["nist.stm", "web.vtt", "elan.eaf"])
+def test_a_speakers_accents_are_composed(name, take):
+    labels = take.with_suffix(name[-4:])
+    labels.write_text(FILES[name].replace("ann", "zoe\u0308"), "utf-8")
+    assert [u.speaker for u in asrkit.read_corpus(take)] == ["zo\u00eb"] * 2
 
 
 def test_htk_labels_that_tile_one_utterance_stay_whole(take):
@@ -211,3 +231,10 @@ def test_split_puts_no_speaker_on_both_sides(words, tmp_path):
     assert len(test) == 50 and soundfile.info(test[0]["audio"]).samplerate == RATE
     files = [row["audio"] for row in rows_of(words)[:3]]
     assert "has no speaker label" in run("split", *files, "-o", tmp_path, status=2).stderr
+
+
+def test_a_single_recording_takes_plain_text_of_any_name(take):
+    (script := take.with_name("script.txt")).write_text("Up,\n\nleft stop.\n")
+    assert spans(take, script) == [(None, None, "Up, left stop.")]
+    script.write_text("take_2 up\n")  # another recording's id
+    assert [u.text for u in asrkit.read_corpus(take, script)] == [None, "up"]

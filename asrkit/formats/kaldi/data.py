@@ -63,7 +63,11 @@ def read_kaldi(listing: Path, encoding: str | None, text: str | None = None) -> 
     if not any(map(stored_features, utterances)) and (segments := table("segments")):
         refuse(repeated_ids(utterances))
         utterances = _each(segments, recordings.segment)
-    speakers = {row.key: row.value for row in table("utt2spk")}
+    speakers = {row.key: unicodedata.normalize("NFC", row.value) for row in table("utt2spk")}
+    if speakers and not any(speakers.get(utterance.id) for utterance in utterances):
+        cause = "gives none of the utterances a speaker"
+        remedy = "Write `id speaker` on each line, with a space between them"
+        warn(Problem(str(listing.with_name("utt2spk")), cause, remedy))
     sexes = {row.key: row.value for row in table("spk2gender")}
     for i, utterance in enumerate(utterances):
         if speaker := speakers.get(utterance.id):
