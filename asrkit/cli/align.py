@@ -61,7 +61,7 @@ def command(
     results = align(loaded, utterances, encoding=reading.encoding, **rest)
     destination.write([replace(r, words=r.phones) for r in results] if phones else results)
     table = worst_fits(results, worst)
-    if table.rows:
+    if table.rows and len(results) > 1:  # one recording has none to be ranked against
         click.echo(table.text(), err=True)
 
 

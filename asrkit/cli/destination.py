@@ -34,9 +34,11 @@ class Destination:
             if self._path:
                 check_writable(self._path)
         elif self._path:
-            check_folder(self._path)
             ids = recordings(utterances) if self._by_recording else [u.id for u in utterances]
-            textgrid.check_replaceable(textgrid.textgrid_paths(ids, self._path))
+            paths = textgrid.textgrid_paths(ids, self._path)
+            if paths != [self._path]:
+                check_folder(self._path)
+            textgrid.check_replaceable(paths)
         else:
             raise AsrkitError("--format textgrid", "writes one file an utterance", "Give -o FOLDER")
 

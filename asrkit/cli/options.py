@@ -23,7 +23,7 @@ OUTPUT = click.Path(readable=False)
 MODEL_OUTPUT = click.Path(readable=False)  # may be the model that the command started from
 FOLDER_OUTPUT = click.Path(readable=False)
 
-_FORMAT_OF_SUFFIX = {".trn": "trn", ".ctm": "ctm", ".mlf": "mlf", ".json": "json"}
+_FORMAT_OF_SUFFIX = {f".{name}": name for name in ("trn", "ctm", "mlf", "json", "textgrid")}
 _TELLING_SUFFIX = re.compile(
     r"\.(trn|ctm|mlf|jsonl?|textgrid|[ct]sv|xlsx|srt|vtt|stm|lab|rec|html|xml|gz|mmf|onnx|[ch])$"
 )
@@ -150,7 +150,8 @@ def results_output(command: Command) -> Command:
         click.option(
             "--format",
             type=formats,
-            help="Form of the results, or else by the suffix of -o; textgrid writes a folder.",
+            help="Form of the results, or else by the suffix of -o; TextGrids fill a folder, "
+            "unless there is one and -o ends in .TextGrid.",
         ),
         click.option(
             "--by-recording/--by-segment",

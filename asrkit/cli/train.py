@@ -73,4 +73,5 @@ def command(
         encoding=reading.encoding,
         **rest,
     )
-    log.info("%s: a model of %d words", rest["output"], len(model.words))
+    count = len(model.words)
+    log.info("%s: a model of %d %s", rest["output"], count, "word" if count == 1 else "words")

@@ -5,9 +5,16 @@ from collections.abc import Sequence
 from asrkit.report.tables import Table
 from asrkit.search.results import Result
 
+_SHOWN_WORDS = 12  # a transcript may run for an hour
+
 
 def worst_fits(results: Sequence[Result], count: int) -> Table:
     aligned = [result for result in results if result.misfit is not None]
     worst = sorted(aligned, key=lambda result: -(result.misfit or 0))[:count]
-    rows = [[result.id, result.misfit, result.text] for result in worst]
+    rows = [[result.id, result.misfit, _opening(result.text)] for result in worst]
     return Table(("worst fits", "misfit", "transcript"), rows)
+
+
+def _opening(text: str) -> str:
+    words = text.split()
+    return " ".join(words[:_SHOWN_WORDS]) + (" ..." if len(words) > _SHOWN_WORDS else "")

@@ -8,11 +8,14 @@ import numpy as np
 import pytest
 from support import RATE, rows_of, run, run_json, spoken
 
+import asrkit
 from asrkit.base.errors import Problem, fail, warn
 from asrkit.cli.console import reporting
 from asrkit.cli.main import COMMANDS
 from asrkit.corpus import microphones
 from asrkit.embedded.budget import Chip, WordModel
+from asrkit.report.misfits import worst_fits
+from asrkit.search.results import Result, Word
 
 
 @pytest.mark.parametrize("report", [warn, fail])
@@ -77,6 +80,21 @@ def test_a_suffix_chooses_the_format_or_is_warned_of(word_model, new_words, tmp_
     assert "is written as ctm" in align("a.csv")[1]
     audio = rows_of(new_words)[0]["audio"]
     assert "is written as tsv" in run("segment", audio, "-o", tmp_path / "b.csv").stderr
+
+
+def test_one_textgrid_goes_in_a_file_and_several_in_a_folder(word_model, new_words, tmp_path):
+    audio = [row["audio"] for row in rows_of(new_words)[:2]]
+    for _ in range(2):  # the second run replaces the first one's
+        assert not run("recognize", word_model, audio[0], "-o", tmp_path / "a.TextGrid").stderr
+    assert [u.text for u in asrkit.read_corpus(tmp_path / "a.TextGrid")] == ["up"]
+    run("recognize", word_model, *audio, "-o", tmp_path / "b.TextGrid")
+    assert [u.text for u in asrkit.read_corpus(tmp_path / "b.TextGrid")] == ["down", "up"]
+
+
+def test_the_worst_fits_show_only_the_start_of_a_long_transcript():
+    words = tuple(Word("up", 0, 1, 0, 1) for _ in range(5000))
+    [row] = worst_fits([Result("talk", words, misfit=2.0)], 1).rows
+    assert row == ["talk", 2.0, "up " * 12 + "..."]
 
 
 def test_help_lists_each_command_in_a_section():

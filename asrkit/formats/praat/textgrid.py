@@ -4,7 +4,7 @@ import itertools
 import os
 import re
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from asrkit.base.errors import Problem, refuse
@@ -21,15 +21,18 @@ _UNSIGNED = b"\nitem []:\n"
 _SIGNED = b"\nitem []: ! asrkit %08x\n"
 
 
-def write_textgrids(results: "Sequence[Result]", folder: str) -> None:
-    paths = textgrid_paths((result.id for result in results), folder)
+def write_textgrids(results: "Sequence[Result]", output: str) -> None:
+    paths = textgrid_paths([result.id for result in results], output)
     check_replaceable(paths)
     for path, result in zip(paths, results, strict=True):
         write_bytes(path, _signed(textgrid(result).encode("utf-8", "surrogateescape")))
 
 
-def textgrid_paths(ids: Iterable[str], folder: str) -> list[str]:
-    return [os.path.join(folder, name) for name in file_names(ids, ".TextGrid")]
+def textgrid_paths(ids: Collection[str], output: str) -> list[str]:
+    """`output` is a folder, unless it is named like the only TextGrid."""
+    if len(ids) == 1 and output.lower().endswith(".textgrid") and not os.path.isdir(output):
+        return [output]
+    return [os.path.join(output, name) for name in file_names(ids, ".TextGrid")]
 
 
 def check_replaceable(paths: Sequence[str]) -> None:
