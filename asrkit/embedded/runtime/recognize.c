@@ -86,7 +86,9 @@ static void recognize(FILE *file)
 {
     uint32_t rate = 0, size = open_samples(file, &rate), n = 0;
     if (!size || (rate != ASR_SAMPLE_RATE && rate != 2 * ASR_SAMPLE_RATE)) {
-        trouble = "not a 16-bit mono WAV at the model's rate or twice that; convert it with sox";
+        static char cause[128];
+        snprintf(cause, sizeof cause, "not a 16-bit mono WAV at %ld Hz or twice that; convert it with sox", (long)ASR_SAMPLE_RATE);
+        trouble = cause;
         return;
     }
     asr_listener listener = {on_word, on_utterance, verbose ? on_features : NULL, NULL};
