@@ -43,7 +43,8 @@ def commands() -> Iterator[str]:
 
 
 def config() -> Iterator[str]:
-    yield from ["## Presets", "", "| Name | What it is |", "|---|---|"]
+    yield from ["## Presets", "", "The how-to says [which to choose](how-to.md#which-preset)."]
+    yield from ["", "| Name | What it is |", "|---|---|"]
     for name in loading.preset_names():
         yield f"| `{name}` | {(loading.PRESETS / f'{name}.toml').read_text().splitlines()[0][2:]} |"
     section = None
