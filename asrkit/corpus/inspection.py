@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from asrkit.base.errors import AsrkitError, Problem, fail, warn
 from asrkit.base.progress import track
 from asrkit.base.workers import open_workers
@@ -18,7 +16,6 @@ _CLIPPED_SHARE = 0.01
 class Recording(NamedTuple):
     rate: int | None  # None for stored features
     seconds: float
-    silent: bool = False
 
 
 def inspect(utterances: Sequence[Utterance], jobs: int | None) -> dict[Utterance, Recording]:
@@ -41,10 +38,9 @@ def _inspect(corpus_rate: int, utterance: Utterance) -> tuple[Recording | None, 
             step_ms = stored.frontend.step_ms if stored.frontend else 10
             return Recording(None, len(stored.load()) * step_ms / 1000), []
         rate = audio.header(utterance)[0]
-        length, clipped, low, high = 0, 0, np.inf, -np.inf
+        length, clipped = 0, 0
         for block in audio.sample_blocks(utterance, rate, warnings):
             length, clipped = length + len(block), clipped + int((abs(block) >= 32767).sum())
-            low, high = min(low, block.min()), max(high, block.max())
     except AsrkitError as error:
         return None, [error.problems[0]]
     warnings += audio.bandwidth_warnings(utterance, rate, corpus_rate)
@@ -56,4 +52,4 @@ def _inspect(corpus_rate: int, utterance: Utterance) -> tuple[Recording | None, 
                 "Record it quieter",
             )
         )
-    return Recording(rate, length / rate, low == high), warnings
+    return Recording(rate, length / rate), warnings
