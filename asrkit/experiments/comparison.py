@@ -83,7 +83,8 @@ class Comparison:
         rows: list[Row] = []
         with writing(self.folder):
             for number, cell in enumerate(settled, 1):
-                log.info("Cell %d of %d: %s %s", number, len(settled), cell.name, cell.point or "")
+                point = "".join(f" {key}={value}" for key, value in cell.point.items())
+                log.info("Config %d of %d: %s%s", number, len(settled), cell.name, point)
                 rows += self._rows(cell, splits)
         return rows
 

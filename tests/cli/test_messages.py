@@ -97,6 +97,12 @@ def test_the_worst_fits_show_only_the_start_of_a_long_transcript():
     assert row == ["talk", 2.0, "up " * 12 + "..."]
 
 
+def test_compare_names_each_config_as_it_would_be_typed(new_words, tmp_path):
+    grid = ("-c", "dsp", "--grid", "model.states=3", "-o", tmp_path)
+    progress = run("compare", "--train", new_words, "--test", new_words, *grid).stderr
+    assert "Config 1 of 1: dsp model.states=3" in progress.splitlines()
+
+
 def test_help_lists_each_command_in_a_section():
     listing = run("--help").stdout.partition("The main job:")[2]
     assert all(listing.count(f"\n  {name} ") == 1 for name in COMMANDS)
