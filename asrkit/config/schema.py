@@ -252,6 +252,14 @@ class Training(Section, frozen=True):
             le=1000,
         ),
     ] = 6
+    least_gain: Annotated[
+        float,
+        about(
+            "After a flat start, those iterations end early once one gains less log likelihood "
+            "than this, per frame and feature column. If `iterations` is given, the default is 0.",
+            ge=0,
+        ),
+    ] = 0.003
     split_iterations: Annotated[
         int,
         about(

@@ -30,6 +30,7 @@ class Corruption:
     gain_db: float = 0.0
     keep_speech: bool = True  # otherwise only the noise is left
     talkers: tuple[Utterance, ...] = field(default=(), repr=False)  # for babble
+    from_stock: bool = field(default=False, repr=False)  # the noise `varied`, for many short clips
 
     def __call__(self, samples: Floats, rate: int) -> Floats:
         rng = np.random.default_rng(self.seed)
@@ -44,7 +45,10 @@ class Corruption:
             reverberant = np.fft.irfft(spectrum)[: len(samples)]
             samples = reverberant * np.sqrt(level / max(speech_power(reverberant, rate), 1e-20))
         if self.noise and len(samples):
-            noise = noises.noise(self.noise, len(samples), rate, rng, self.talkers)
+            if self.from_stock:
+                noise = noises.from_stock(len(samples), rate, rng)
+            else:
+                noise = noises.noise(self.noise, len(samples), rate, rng, self.talkers)
             power = level / 10 ** (self.snr_db / 10)
             samples = samples * self.keep_speech + (noise - noise.mean()) * np.sqrt(
                 power / max(noise.var(), 1e-20)

@@ -20,6 +20,7 @@ MADE_UP_ROOM = "varied"
 
 _VOICES = 6
 _BABBLE_S = 20
+_STOCK_NOISES, _STOCK_S = 48, 2
 
 
 def noise(
@@ -36,6 +37,17 @@ def noise(
         return _varied(length, rate, rng)
     track = _babble(talkers, rate) if kind == "babble" else recording(kind, rate)
     return track.take(rng.integers(len(track)) + np.arange(length), mode="wrap")
+
+
+def from_stock(length: int, rate: int, rng: np.random.Generator) -> Floats:
+    """Like the noise `varied`, but cut from a few dozen that are made once: ten times as quick."""
+    track = _in_stock(int(rng.integers(_STOCK_NOISES)), rate)
+    return np.resize(track[rng.integers(max(1, len(track) - length)) :], length)
+
+
+@lru_cache(maxsize=2 * _STOCK_NOISES)
+def _in_stock(seed: int, rate: int) -> Floats:
+    return _varied(_STOCK_S * rate, rate, np.random.default_rng(seed)).astype(np.float32)
 
 
 def room_response(kind: str, rate: int, rng: np.random.Generator) -> Floats:

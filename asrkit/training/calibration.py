@@ -20,6 +20,7 @@ from asrkit.search.recognizer import Recognizer
 from asrkit.training.shards import Shard, TrainingSet
 
 _IMPOSTORS = 0.1  # the weight of unknown words, and again of noise, beside real speech
+_MOST_FRAMES = 30_000  # some 600 words, which is plenty for six weights and a threshold
 _NOISE_CLIPS = 60
 _SENTENCES_A_HIDDEN_WORD = 3
 _RIDGE = 0.3
@@ -32,6 +33,7 @@ def calibrate(recognizer: Recognizer, data: TrainingSet) -> Calibration | None:
     Unknown words are played by known words that the search may not find. Margins are shown each
     utterance again with one of those, and noise. Sentences are slow, so some simply have one.
     """
+    data = data.thinned(_MOST_FRAMES)
     trials = data.workspace.workers.map_apart(_speech_trials, recognizer, data.shards)
     found = list(track(trials, "Confidences", len(data.shards)))
     speech, impostors = (np.concatenate(side) for side in zip(*found, strict=True))

@@ -16,7 +16,7 @@ from asrkit.config.job import Job
 from asrkit.config.loading import with_settings
 from asrkit.config.relevance import check_keys
 from asrkit.config.request import Request
-from asrkit.config.schema import Config
+from asrkit.config.schema import Config, Training
 from asrkit.corpus.utterance import Utterance
 from asrkit.frontend.pipeline import pipeline
 from asrkit.language.dictionary import Dictionary
@@ -78,7 +78,7 @@ def plan_afresh(
     if request.config.keyword.enabled:
         cause = "only `train` teaches keywords, and only `spot` and `listen` find them"
         raise AsrkitError("keyword.enabled", cause, "Use another config here")
-    request = settling.settled(request, utterances)
+    request = _with_exact_counts(settling.settled(request, utterances))
     config, dictionary = request.config, None
     if config.model.units == "letters":
         utterances, dictionary = transcripts.in_letters(utterances, has_lexicon=lexicon is not None)
@@ -105,6 +105,15 @@ def plan_afresh(
     job = settling.job_on(utterances, "train", config, phones=dictionary is not None)
     normalizer = Normalizer.untrained(pipeline(config.frontend), config.normalization)
     return Plan(check_keys(request, job), job, utterances, normalizer, dictionary)
+
+
+def _with_exact_counts(request: Request) -> Request:
+    """Whoever asks for a number of iterations gets them all."""
+    is_usual = request.config.training.iterations == Training().iterations
+    is_asked = "training.iterations" in request.stated or not is_usual
+    if not is_asked or "training.least_gain" in request.stated:
+        return request
+    return replace(request, config=with_settings(request.config, {"training.least_gain": 0}))
 
 
 def plan_from(

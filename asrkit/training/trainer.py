@@ -39,6 +39,15 @@ class Trainer:
             self.report(f"{label}: log likelihood per frame {self.log_likelihoods[-1]:.4f}", model)
         return model
 
+    def converge(self, model: AcousticModel, most: int, data: TrainingSet) -> AcousticModel:
+        """As `iterate`, but it stops after an iteration that gained next to nothing."""
+        least = model.config.training.least_gain * model.dimension
+        for done in range(most):
+            model = self.iterate(model, 1, data)
+            if least and done and self.log_likelihoods[-1] - self.log_likelihoods[-2] < least:
+                break
+        return model
+
     def settle(self, model: AcousticModel, times: int) -> AcousticModel:
         """As `iterate`, but sentences, which are slow to align, are aligned only the first time."""
         if not sizing.is_for_cross_word(model):

@@ -250,7 +250,8 @@ def thirteen_hours(tmp_path):
     ],
 )
 def test_no_command_starts_on_a_file_past_the_limit(command, status, thirteen_hours, monkeypatch):
-    monkeypatch.delattr("asrkit.corpus.decoders._read")
+    monkeypatch.delattr("asrkit.corpus.sndfile._read")
+    monkeypatch.delattr("asrkit.corpus.decoders.BLOCK_SAMPLES")
     arguments = [part.format(thirteen_hours) for part in command.split()]
     assert "limit of 12 hours" in run(*arguments, status=status).stderr
 

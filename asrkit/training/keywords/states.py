@@ -10,7 +10,9 @@ import numpy as np
 from asrkit.acoustic.keyword import Keyword
 from asrkit.acoustic.model import AcousticModel
 from asrkit.base.arrays import Floats, Ints
+from asrkit.base.kernels import kernel
 from asrkit.search.spotting.false_alarms import estimated_hourly_score
+from asrkit.search.unit_graph import IMPOSSIBLE
 from asrkit.training.keywords.clips import posteriors
 
 _REALIGNMENTS = 4
@@ -58,15 +60,19 @@ def _stretched(rows: np.ndarray, length: int) -> np.ndarray:
     return rows[np.arange(length) * len(rows) // max(length, 1)]
 
 
+@kernel
 def _best_path(scores: Floats) -> Ints:
     """Through (frames, states), from the first state to the last and with no skips."""
     frames, count = scores.shape
-    best, has_moved = np.full(count + 1, -np.inf), np.zeros((frames, count), bool)
-    best[1] = scores[0, 0]
+    best, has_moved = np.empty(count), np.empty((frames, count), np.bool_)
+    for state in range(count):
+        best[state] = IMPOSSIBLE if state else scores[0, 0]
     for frame in range(1, frames):
-        has_moved[frame] = best[:-1] > best[1:]
-        best[1:] = np.maximum(best[:-1], best[1:]) + scores[frame]
-    path = np.full(frames, count - 1)
+        for state in range(count - 1, -1, -1):
+            has_moved[frame, state] = state > 0 and best[state - 1] > best[state]
+            best[state] = best[state - has_moved[frame, state]] + scores[frame, state]
+    path = np.empty(frames, np.int64)
+    path[-1] = count - 1
     for frame in range(frames - 1, 0, -1):
         path[frame - 1] = path[frame] - has_moved[frame, path[frame]]
     return path

@@ -169,6 +169,7 @@ def _token(model: AcousticModel, word: str, example: Example, copies: int) -> _T
             room="varied" if rng.random() < 0.3 else None,
             noise="varied",
             snr_db=rng.uniform(10, 35),
+            from_stock=True,
         )
         for _ in range(copies)
     ]

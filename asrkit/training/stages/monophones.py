@@ -27,9 +27,9 @@ def monophones(trainer: Trainer, flat: AcousticModel) -> AcousticModel:
     bare = replace(flat, phones=phones, lexicon=replace(flat.lexicon, words={}))
     model, training = with_words(bare, trainer.dictionary), flat.config.training
     if not is_for_cross_word(model):
-        return trainer.iterate(model, 2 * training.iterations, trainer.data.originals)
+        return trainer.converge(model, 2 * training.iterations, trainer.data.originals)
     seed = _shortest(trainer.data.originals)
-    model = trainer.iterate(model, 2 * training.iterations, seed)
+    model = trainer.converge(model, 2 * training.iterations, seed)
     return sharpened(trainer, model, seed)
 
 

@@ -21,12 +21,12 @@ def whole_words(trainer: Trainer, model: AcousticModel) -> AcousticModel:
         model.config.model,
         model.config.training.iterations,
     )
-    model = trainer.iterate(model, iterations, data)
+    model = trainer.converge(model, iterations, data)
     if all(sizing.fixed_states(word, shape) for word in model.lexicon.words):
         return model
     lengths = sizing.measured_lengths(model, data.items, data.views)
     sizes = sizing.state_counts(lengths, data.items, shape, model.frontend.step_s)
-    return trainer.iterate(resized(model, sizes), iterations, data)
+    return trainer.converge(resized(model, sizes), iterations, data)
 
 
 def resized(model: AcousticModel, sizes: Mapping[str, int]) -> AcousticModel:

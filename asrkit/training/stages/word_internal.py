@@ -26,7 +26,7 @@ def word_internal(trainer: Trainer, model: AcousticModel) -> AcousticModel:
     statistics = _context_statistics(model, dictionary, data)
     words = dictionary if model.config.model.context == "word" else ()
     model = tied(model, dictionary, statistics, words)
-    return trainer.iterate(model, model.config.training.iterations, data)
+    return trainer.converge(model, model.config.training.iterations, data)
 
 
 def _context_statistics(
