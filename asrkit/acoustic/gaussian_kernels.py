@@ -7,10 +7,10 @@ from asrkit.acoustic.trainable import Posteriors
 from asrkit.base.arrays import Floats, Ints, aligned
 from asrkit.base.kernels import bare_kernel, exp_of_lanes, inlined, kernel, log_of_lanes
 from asrkit.base.kernels import unsigned as u
-from asrkit.base.lanes import WIDTH, filled, load, maximum, store, total_of
+from asrkit.base.lanes import WIDTH, filled, load, maximum, store, total_of, transpose
 
 _F = np.float32
-_WORTH_COUNTING = 1e-4  # a posterior
+_WORTH_COUNTING = 1e-3  # a posterior
 
 
 @bare_kernel
@@ -42,17 +42,16 @@ def score(rows: Floats, table: Floats, first: Ints, runs: Runs, dimension: int) 
             count += first[densities[i] + 1] - first[densities[i]]
         most = max(most, count)
     gaussians, each = np.empty(most + 3, np.int64), np.empty((most + 3) * WIDTH, _F)
-    columns = np.empty((dimension + 1) * WIDTH, _F)
+    columns, width = np.empty((dimension + WIDTH) * WIDTH, _F), rows.shape[1]
     for run in range(len(start)):
         own, frames = densities[first_density[run] : first_density[run + 1]], stop[run] - start[run]
         count = _list_gaussians(own, first, gaussians)
         for block in range((frames + WIDTH - 1) // WIDTH):
             done = block * WIDTH
             present = min(WIDTH, frames - done)
-            for lane in range(WIDTH):
-                frame = u(start[run] + done + min(lane, present - 1))
-                for d in range(u(dimension)):
-                    columns[d * u(WIDTH) + u(lane)] = rows[frame, d]
+            for part in range((dimension + WIDTH - 1) // WIDTH):
+                corner = (start[run] + done) * width + part * WIDTH
+                transpose(rows, corner, width, present, columns, part * WIDTH * WIDTH)
             for four in range((count + 3) // 4):
                 _four_gaussians(columns, table, dimension, gaussians, 4 * four, each)
             _mix(each, first, own, present, frames, scores[first_score[run] + done :])

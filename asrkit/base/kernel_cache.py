@@ -29,7 +29,7 @@ def folder() -> Path | None:
 def _places() -> Iterator[Path]:
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         yield Path(chosen)
-    yield _BASE.parent / "__pycache__"
+    yield _BASE.parent / "__pycache__" / "kernels"
     caches = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
     if caches.is_absolute():  # which it is not where there is no home
         yield caches / "asrkit"
@@ -48,13 +48,19 @@ def _private_temporary_folder() -> Path | None:
     return None
 
 
-@cache
 def stamp(*sources: Path) -> str:
     """Changes with the text of any of these files, which a kernel was compiled from."""
     digest = hashlib.sha1(__version__.encode())
     for source in (*_IN_EVERY_KERNEL, *sources):
-        digest.update(source.read_bytes())
+        digest.update(_digest_of(source))
     return digest.hexdigest()[:16]
+
+
+@cache
+def _digest_of(source: Path) -> bytes:
+    with suppress(OSError):  # a frozen program has no sources, and so only its version
+        return hashlib.sha1(source.read_bytes()).digest()
+    return b""
 
 
 @cache

@@ -1,6 +1,7 @@
 """The one way in which recursions are compiled, and the arithmetic that they share."""
 
 import inspect
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -10,7 +11,6 @@ import numba
 import numpy as np
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
-from numba.extending import is_jitted
 
 from asrkit.base import kernel_cache, lanes
 
@@ -57,7 +57,7 @@ def inlined(function: Function) -> Function:
 def _cached(function: Function, **options: Any) -> Function:
     compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, **options, **OPTIONS)(function)
     if folder := kernel_cache.folder():
-        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder / _stamp(function))
         try:
             compiled._cache = _Cache(function)
         finally:
@@ -67,11 +67,18 @@ def _cached(function: Function, **options: Any) -> Function:
     return cast(Function, compiled)
 
 
-class _Cache(FunctionCache):
-    """Numba's own would ready the whole compiler to load a kernel, which takes half a second.
+def _stamp(function: Callable[..., Any]) -> str:
+    """Numba by itself would miss a change in the files that a kernel imports from."""
+    names = {
+        value.__name__ if inspect.ismodule(value) else getattr(value, "__module__", "")
+        for value in (function, *function.__globals__.values())
+    }
+    ours = sorted(name for name in names if str(name).startswith("asrkit."))
+    return kernel_cache.stamp(*(Path(inspect.getfile(sys.modules[name])) for name in ours))
 
-    Nor would it see that a function has changed which the kernel takes from another file.
-    """
+
+class _Cache(FunctionCache):
+    """Numba's own would ready the whole compiler to load a kernel, which takes half a second."""
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         rtsys.initialize(context)
@@ -85,11 +92,6 @@ class _Cache(FunctionCache):
     def save_overload(self, signature: Any, result: Any) -> None:
         with suppress(OSError):  # a full disk costs only time
             super().save_overload(signature, result)
-
-    def _index_key(self, signature: Any, codegen: Any) -> Any:
-        callable_ones = filter(is_jitted, self._py_func.__globals__.values())
-        sources = sorted({Path(inspect.getfile(one.py_func)) for one in callable_ones})
-        return *super()._index_key(signature, codegen), kernel_cache.stamp(*sources)
 
 
 @inlined

@@ -60,19 +60,18 @@ for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truedi
     _define_operator(getattr(operator, f"i{_name}"), _instruction)
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _address(context: Any, builder: Any, kind: Any, start: Any, index: Any) -> Any:
     """Of the lanes that start at a flat index of a C-ordered float32 array, or of a pointer."""
-    kind, start = signature.args[0], values[0]
     assert kind.dtype == types.float32 and getattr(kind, "layout", "C") == "C"
     if isinstance(kind, types.Array):
         start = context.make_array(kind)(context, builder, start).data
-    return builder.bitcast(builder.gep(start, [values[1]]), _FLOATS.as_pointer())
+    return builder.bitcast(builder.gep(start, [index]), _FLOATS.as_pointer())
 
 
 @intrinsic
 def load(_: Any, floats: Any, index: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, signature, values), align=4)
+        return builder.load(_address(context, builder, floats, *values), align=4)
 
     return _LANES(floats, types.intp), build
 
@@ -80,10 +79,40 @@ def load(_: Any, floats: Any, index: Any) -> Any:
 @intrinsic
 def store(_: Any, floats: Any, index: Any, lanes: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.store(values[2], _address(context, builder, signature, values), align=4)
+        builder.store(values[2], _address(context, builder, floats, *values[:2]), align=4)
         return context.get_dummy_value()
 
     return types.void(floats, types.intp, _LANES), build
+
+
+@intrinsic
+def transpose(_: Any, floats: Any, index: Any, stride: Any, rows: Any, out: Any, at: Any) -> Any:
+    """Put a square of floats into `out` from `at` on, with each of its columns as lanes.
+
+    The square's rows start `stride` apart. If fewer `rows` are there, the last one repeats.
+    """
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        source, index, stride, rows, target, at = values
+        square, whole = [], index.type
+        for row in map(whole, range(WIDTH)):
+            last = builder.sub(rows, whole(1))
+            row = builder.select(builder.icmp_signed("<", row, last), row, last)
+            place = builder.add(index, builder.mul(row, stride))
+            square.append(builder.load(_address(context, builder, floats, source, place), align=4))
+        half = WIDTH // 2
+        zips = [
+            _INTS([start + i // 2 + i % 2 * WIDTH for i in range(WIDTH)]) for start in (0, half)
+        ]
+        for _ in range(WIDTH.bit_length() - 1):  # zipping the halves so often transposes it
+            pairs = zip(square[:half], square[half:], strict=True)
+            square = [builder.shuffle_vector(*pair, order) for pair in pairs for order in zips]
+        for column, lanes in enumerate(square):
+            place = builder.add(at, whole(column * WIDTH))
+            builder.store(lanes, _address(context, builder, out, target, place), align=4)
+        return context.get_dummy_value()
+
+    return types.void(floats, types.intp, types.intp, types.intp, out, types.intp), build
 
 
 @intrinsic

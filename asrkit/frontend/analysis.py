@@ -47,7 +47,7 @@ class Analyzer:
         self._weights = bank.weights.astype(np.float32)
         noise = self._noise_energy if config.power else self._noise_energy**0.5
         self._channel_noise = noise * self._weights.sum(0)
-        if fused.can_fuse(config, self._shared, self.fft_size):
+        if fused.can_fuse(config, self._shared, self.length, self.fft_size):
             self._fused = fused.FusedBank(
                 config, self._shared, self.window, self.step, self._weights
             )

@@ -10,17 +10,16 @@ from asrkit.frontend.banks import SAMPLED_BANKS
 from asrkit.frontend.framing import frame_count
 
 _LANES = 16  # as in `base.lanes`, which cannot be imported without numba
-_SMALLEST_FFT = 8
 
 
-def can_fuse(config: Analysis, shared: Frontend, fft_size: int) -> bool:
+def can_fuse(config: Analysis, shared: Frontend, length: int, fft_size: int) -> bool:
     """For an analysis with a filter bank. The others go step by step, in NumPy."""
     return (
         config.spectrum == "fft"
         and config.bank not in SAMPLED_BANKS
         and shared.subtraction == "none"
         and fft_size.bit_count() == 1
-        and fft_size >= _SMALLEST_FFT
+        and length >= _LANES
     )
 
 

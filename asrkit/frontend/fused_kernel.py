@@ -10,7 +10,7 @@ import numpy as np
 
 from asrkit.base.arrays import Floats, Ints
 from asrkit.base.kernels import inlined
-from asrkit.base.lanes import WIDTH, Lanes, filled, load, square_root, store
+from asrkit.base.lanes import WIDTH, Lanes, filled, load, square_root, store, transpose
 
 _F = np.float32
 
@@ -37,10 +37,9 @@ def measure(
     """Fill `measured` (frames, channels), and `energies` up to a whole number of lanes."""
     for first in range(0, frames, WIDTH):
         present = min(WIDTH, frames - first)
-        for lane in range(WIDTH):
-            start = (first + min(lane, present - 1)) * step
-            for n in range(length + 1):  # with one before the frame, for the pre-emphasis
-                signal[n * WIDTH + lane] = samples[start + n]
+        for part in range(length // WIDTH + 1):  # with a sample before, for the pre-emphasis
+            n = min(part * WIDTH, length + 1 - WIDTH)
+            transpose(samples, first * step + n, step, present, signal, n * WIDTH)
         store(energies, first, _window(signal, length, size, settings, window, transform))
         _fft(transform, size, roots)
         _real_spectrum(transform, size, roots, reversed_bits, settings[4] > 0, signal)

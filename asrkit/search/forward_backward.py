@@ -136,11 +136,12 @@ class _Packed:
         places, totals = self._places, np.empty(len(self._places))
         plan = bands.planned(places, self._density, band, drift)
         scores = emissions.score(encoded, plan.runs)
-        packed = kernels.Arcs(self._first_arc, self._source, weights, 0)
+        packed = kernels.Arcs(self._first_arc, self._source, weights, self._density)
         room = np.empty(((self.lengths + 1) * places["nodes"]).max())
-        tally = _tally(self.band_size, len(weights), len(scores))
+        flow = _flow(places["nodes"].max(), len(weights))
+        tally = _tally(self.band_size, len(weights), len(scores), emissions.count)
         kept = kernels.both_ways(
-            packed, places, self._finals, plan, scores, scale, room, tally, totals
+            packed, places, self._finals, plan, scores, scale, room, flow, tally, totals
         )
         band = tally.band.copy()
         bands.give_every_node_a_chance(places, self._first_arc, self._source, tally.band, band)
@@ -185,8 +186,8 @@ class _Long:
         drift: float,
     ) -> _Found:
         graph, first, stop = self._task
-        arcs = kernels.Arcs(graph.first_arc, graph.source, weights, len(graph.row))
-        every = kernels.Block(0, np.arange(graph.nodes, dtype=np.int32), graph.row, graph.densities)
+        arcs = kernels.Arcs(graph.first_arc, graph.source, weights, graph.densities[graph.row])
+        nodes = np.arange(graph.nodes, dtype=np.int32)
         length = max(CELLS // graph.nodes, math.isqrt(stop - first))
         entering = {first: np.full((1, graph.nodes), IMPOSSIBLE)}
         kernels.begin(arcs, graph.start, entering[first])
@@ -196,25 +197,29 @@ class _Long:
             scores = score_all(emissions, frames, graph.densities).ravel()
             alpha = np.empty((len(frames) + 1, graph.nodes))
             alpha[:1] = entering[start]
-            kernels.forward(arcs, every, scores, scale, alpha)
+            kernels.forward(arcs, nodes, graph.row, scores, scale, alpha)
             return alpha
 
         starts, parts = range(first, stop, length), []
         for start in starts:
             entering[min(start + length, stop)] = forward(start)[-1:].copy()
-        tally = _tally(graph.nodes, len(weights), length * len(graph.densities))
-        total = kernels.settle(entering[stop], graph.finals, stop, tally)
+        flow = _flow(graph.nodes, len(weights))
+        tally = _tally(graph.nodes, len(weights), length * len(graph.densities), emissions.count)
+        total = kernels.settle(arcs, entering[stop], graph.finals, stop, flow)
         for start in reversed(starts):
-            kept = kernels.backward(arcs, every._replace(start=start), forward(start), tally, 0)
+            kept = kernels.backward(arcs, forward(start), start, start == first, flow, tally, 0)
             parts.append(_first(kept, tally.found))
-        kernels.end(arcs, first, entering[first], tally)
         return _Found(np.array([total]), tally.counts, _joined(parts), bands.unvisited(0))
 
 
-def _tally(nodes: int, arcs: int, scores: int) -> kernels.Tally:
-    flow, entry = np.zeros((2, nodes)), np.empty(nodes, np.int64)
-    counts, shares = np.zeros((2, arcs))
-    return kernels.Tally(flow, counts, bands.unvisited(nodes), shares, _empty(scores), entry)
+def _flow(nodes: int, arcs: int) -> kernels.Flow:
+    holders, sizes = np.empty((2, 2, nodes + 1), np.int64), np.zeros((2, 2), np.int64)
+    return kernels.Flow(np.zeros((2, nodes)), holders, sizes, np.empty(arcs))
+
+
+def _tally(nodes: int, arcs: int, scores: int, densities: int) -> kernels.Tally:
+    entry = np.zeros(densities, np.int64)
+    return kernels.Tally(np.zeros(arcs), bands.unvisited(nodes), _empty(scores), entry)
 
 
 def _first(count: int, posteriors: Posteriors) -> Posteriors:
@@ -228,4 +233,6 @@ def _empty(size: int) -> Posteriors:
 
 
 def _joined(parts: list[Posteriors]) -> Posteriors:
+    if len(parts) == 1:
+        return parts[0]
     return Posteriors(*map(np.concatenate, zip(_empty(0), *parts, strict=True)))

@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrkit.acoustic.scorer import Runs
 from asrkit.acoustic.trainable import Posteriors
 from asrkit.base.arrays import Floats, Ints
-from asrkit.base.kernels import bare_kernel, fast_exp, inlined
+from asrkit.base.kernels import bare_kernel, fast_exp, inlined, int64
 from asrkit.base.kernels import unsigned as u
 from asrkit.search.bands import Plan
 from asrkit.search.unit_graph import IMPOSSIBLE
 
+_STATES, _JUNCTIONS = 0, 1
 _NEGLIGIBLE = 1e-7  # a posterior that is not followed back
-_WORTH_COUNTING = 1e-5  # one that is passed on to the densities
+_WORTH_COUNTING = 1e-4  # one that is passed on to the densities
 _REACH, _STEPS = 16, 128  # ln(1 + e^-d) as short lines up to d = 16, which is right to 2e-6
 _SOFTPLUS = np.append(np.log1p(np.exp(-np.arange(_REACH * _STEPS) / _STEPS)), [0, 0])
 _SLOPES = np.diff(_SOFTPLUS)
@@ -30,27 +30,25 @@ class Arcs(NamedTuple):
     first_arc: Ints
     source: Ints
     weight: Floats
-    emitting: int
+    density: Ints  # of each emitting state
 
 
-class Block(NamedTuple):
-    """Frames over which the same nodes are followed."""
+class Flow(NamedTuple):
+    """The posterior on its way back. The first axis is for even and odd frames."""
 
-    start: int  # in frames of the encoded rows
-    nodes: Ints  # in the graph's order
-    rows: Ints  # each emitting one's place in `densities`
-    densities: Ints
+    mass: Floats  # (2, nodes)
+    holders: Ints  # (2, 2, nodes): the states, and the junctions, that have any
+    sizes: Ints  # (2, 2): of those lists
+    shares: Floats  # room for a number for each arc
 
 
 class Tally(NamedTuple):
     """What the backward pass adds to."""
 
-    flow: Floats  # (2, nodes): the posteriors after an even and an odd number of frames
     counts: Floats  # of each arc
     band: Ints  # (nodes, 2): the first and the last frame at which each held any posterior
-    shares: Floats  # room for a number for each arc
     found: Posteriors
-    entry: Ints  # where each of a block's densities was last written in `found`
+    entry: Ints  # where each density was last written in `found`
 
 
 @inlined
@@ -86,24 +84,26 @@ def begin(graph: Arcs, start: int, alpha: Floats) -> None:
 
 
 @bare_kernel
-def forward(graph: Arcs, block: Block, scores: Floats, scale: float, alpha: Floats) -> None:
+def forward(
+    graph: Arcs, nodes: Ints, rows: Ints, scores: Floats, scale: float, alpha: Floats
+) -> None:
     """Fill `alpha` (frames + 1, nodes) from its row 0; row t is how things stand after t frames.
 
-    alpha_t(j) = log sum_i exp(alpha_(t-1)(i) + log a_ij) + scale log b_j(t). `scores` is
-    (densities, frames), flat. The nodes that the block does not follow must be IMPOSSIBLE.
+    alpha_t(j) = log sum_i exp(alpha_(t-1)(i) + log a_ij) + scale log b_j(t). It follows only
+    `nodes`, and the others must be IMPOSSIBLE. Those that emit have `rows` in `scores`, which is
+    (densities, frames), flat.
     """
-    frames, states = u(len(alpha) - 1), u(len(block.rows))
+    frames, states = u(len(alpha) - 1), u(len(rows))
     for t in range(frames):
         for i in range(states):
-            node, emitted = u(block.nodes[i]), scores[u(block.rows[i]) * frames + t]
+            node, emitted = u(nodes[i]), scores[u(rows[i]) * frames + t]
             alpha[t + u(1), node] = _arriving(graph, node, alpha, t) + scale * emitted
-        for i in range(states, u(len(block.nodes))):
-            node = u(block.nodes[i])
-            alpha[t + u(1), node] = _arriving(graph, node, alpha, t + u(1))
+        for i in range(states, u(len(nodes))):
+            alpha[t + u(1), u(nodes[i])] = _arriving(graph, u(nodes[i]), alpha, t + u(1))
 
 
 @bare_kernel
-def settle(alpha: Floats, finals: Ints, stop: int, tally: Tally) -> float:
+def settle(graph: Arcs, alpha: Floats, finals: Ints, stop: int, flow: Flow) -> float:
     """The total log likelihood in the last row of `alpha`. Each end's share starts to flow."""
     top, total = IMPOSSIBLE, 0.0
     for i in range(len(finals)):
@@ -111,65 +111,80 @@ def settle(alpha: Floats, finals: Ints, stop: int, tally: Tally) -> float:
     for i in range(len(finals)):
         total += np.exp(alpha[-1, finals[i]] - top)
     for i in range(len(finals) if top > IMPOSSIBLE / 2 else 0):
-        tally.flow[stop & 1, finals[i]] = np.exp(alpha[-1, finals[i]] - top) / total
+        _add(graph, flow, stop, u(finals[i]), np.exp(alpha[-1, finals[i]] - top) / total)
     return top + np.log(total)
 
 
 @bare_kernel
-def backward(graph: Arcs, block: Block, alpha: Floats, tally: Tally, kept: int) -> int:
-    """Carry the flow from the block's end to its start.
+def backward(
+    graph: Arcs, alpha: Floats, start: int, opening: bool, flow: Flow, tally: Tally, kept: int
+) -> int:
+    """Carry the flow from the last row of `alpha` to its first, which is at the frame `start`.
 
-    The densities' posteriors follow the `kept` that were found before, and their total number is
-    returned.
+    `opening` says that the utterance starts there. The densities' posteriors follow the `kept`
+    that were found before, and their total number is returned.
     """
     frame, density, posterior = tally.found
-    for row in range(len(block.densities)):
-        tally.entry[row] = -1
-    for t in range(len(alpha) - 1, 0, -1):
-        frame_start, now = kept, block.start + t
-        for i in range(len(block.nodes) - 1, -1, -1):
-            node = u(block.nodes[u(i)])
-            if tally.flow[u(now & 1), node] == 0:
-                continue
-            mass = _pass_back(graph, node, alpha, t, now, tally)
-            if node < u(graph.emitting) and mass > _WORTH_COUNTING:
-                row = u(block.rows[u(i)])
-                if tally.entry[row] < frame_start:
-                    tally.entry[row] = kept
-                    frame[kept], density[kept], posterior[kept] = now - 1, block.densities[row], 0
+    for t in range(len(alpha) - 1, -1 if opening else 0, -1):
+        now, side, frame_start = start + t, u((start + t) & 1), kept
+        while flow.sizes[side, _JUNCTIONS]:
+            _pass_back(graph, _take_last_junction(flow, side), alpha, t, now, flow, tally)
+        for i in range(u(flow.sizes[side, _STATES])):
+            state = u(flow.holders[side, _STATES, i])
+            mass, emits = _pass_back(graph, state, alpha, t, now, flow, tally), graph.density[state]
+            if mass > _WORTH_COUNTING:
+                at = tally.entry[u(emits)]
+                if not (frame_start <= at < kept and density[u(at)] == emits):
+                    at = tally.entry[u(emits)] = kept
+                    frame[u(at)], density[u(at)], posterior[u(at)] = now - 1, emits, 0
                     kept += 1
-                posterior[u(tally.entry[row])] += mass
+                posterior[u(at)] += mass
+        flow.sizes[side, _STATES] = 0
     return kept
 
 
-@bare_kernel
-def end(graph: Arcs, start: int, alpha: Floats, tally: Tally) -> None:
-    """Carry the flow through the junctions that come before the utterance's first frame."""
-    for node in range(alpha.shape[1] - 1, graph.emitting - 1, -1):
-        _pass_back(graph, u(node), alpha, 0, start, tally)
+@inlined
+def _take_last_junction(flow: Flow, side: int) -> int:
+    """No other can still add to its posterior, since junctions only lead to later ones."""
+    flow.sizes[side, _JUNCTIONS] -= 1
+    last, junctions = flow.sizes[side, _JUNCTIONS], flow.holders[side, _JUNCTIONS]
+    for i in range(last):
+        if junctions[i] > junctions[last]:
+            junctions[i], junctions[last] = junctions[last], junctions[i]
+    return u(junctions[last])
 
 
 @inlined
-def _pass_back(graph: Arcs, node: int, alpha: Floats, t: int, now: int, tally: Tally) -> float:
+def _add(graph: Arcs, flow: Flow, frame: int, node: int, mass: float) -> None:
+    if mass > _NEGLIGIBLE:
+        side, kind = u(frame & 1), u(node >= u(len(graph.density)))
+        flow.holders[side, kind, u(flow.sizes[side, kind])] = node
+        flow.sizes[side, kind] += flow.mass[side, node] == 0
+        flow.mass[side, node] += mass
+
+
+@inlined
+def _pass_back(
+    graph: Arcs, node: int, alpha: Floats, t: int, now: int, flow: Flow, tally: Tally
+) -> float:
     """Share a node's posterior in row `t` among its arcs' sources, and return it."""
-    mass, tally.flow[u(now & 1), node] = tally.flow[u(now & 1), node], 0
-    if mass < _NEGLIGIBLE:
-        return 0.0
+    mass, flow.mass[u(now & 1), node] = flow.mass[u(now & 1), node], 0
     tally.band[node, 0], tally.band[node, 1] = now, max(now, tally.band[node, 1])
     first, stop = u(graph.first_arc[node]), u(graph.first_arc[node + u(1)])
-    takes, shares = node < u(graph.emitting), tally.shares  # frames
-    top, total = IMPOSSIBLE, 0.0
-    for arc in range(first, stop):
-        shares[arc] = alpha[u(t - takes), u(graph.source[arc])] + graph.weight[arc]
-        top = max(top, shares[arc])
-    for arc in range(first, stop):
+    frames, shares = node < u(len(graph.density)), flow.shares  # that its arcs take
+    top, total, arc = IMPOSSIBLE, 0.0, first
+    while arc < stop:  # as `for` loops these would be vectorised, which slows so short a loop
+        shares[arc] = alpha[u(t - frames), u(graph.source[arc])] + graph.weight[arc]
+        top, arc = max(top, shares[arc]), arc + u(1)
+    while arc > first:
+        arc -= u(1)
         shares[arc] = fast_exp(np.float32(shares[arc] - top))
         total += shares[arc]
-    for arc in range(first, stop if top > IMPOSSIBLE / 2 else first):
+    while arc < stop and top > IMPOSSIBLE / 2:
         part = shares[arc] * (mass / total)
         tally.counts[arc] += part
-        if part > _NEGLIGIBLE / 10:
-            tally.flow[u((now - takes) & 1), u(graph.source[arc])] += part
+        _add(graph, flow, now - frames, u(graph.source[arc]), part)
+        arc += u(1)
     return mass
 
 
@@ -182,21 +197,24 @@ def both_ways(
     scores: Floats,
     scale: float,
     room: Floats,
-    all_: Tally,
+    flow: Flow,
+    tally: Tally,
     totals: Floats,
 ) -> int:
     """Forward-backward on many utterances, each with a row of PLACE. It counts the posteriors.
 
     Their graphs are laid end to end in `packed` and `finals`. `room` holds the largest trellis.
     """
-    kept = np.int64(0)
+    kept, runs, opening = int64(0), plan.runs, np.bool_(True)
     for number in range(len(places)):
         place = places[number]
         arcs = slice(place.first_arc, place.first_arc + place.arcs)
-        first_arc = packed.first_arc[place.first_node : place.first_node + place.nodes + 1]
-        graph = Arcs(first_arc, packed.source[arcs], packed.weight[arcs], place.states)
-        band = all_.band[place.first_band : place.first_band + place.nodes]
-        tally = Tally(all_.flow, all_.counts[arcs], band, all_.shares, all_.found, all_.entry)
+        graph = Arcs(
+            packed.first_arc[place.first_node : place.first_node + place.nodes + 1],
+            packed.source[arcs],
+            packed.weight[arcs],
+            packed.density[place.first_state : place.first_state + place.states],
+        )
         cells = (place.stop - place.start + 1) * place.nodes
         for cell in range(u(cells)):
             room[cell] = IMPOSSIBLE
@@ -204,25 +222,12 @@ def both_ways(
 
         begin(graph, place.entry, alpha)
         for run in range(plan.first_run[number], plan.first_run[number + 1]):
-            block, rows = _block(plan, run, alpha, place.start)
-            forward(graph, block, scores[plan.runs.first_score[run] :], scale, rows)
+            nodes = plan.nodes[plan.first_node[run] : plan.first_node[run + 1]]
+            rows = plan.rows[plan.first_row[run] : plan.first_row[run + 1]]
+            during = alpha[runs.start[run] - place.start : runs.stop[run] - place.start + 1]
+            forward(graph, nodes, rows, scores[runs.first_score[run] :], scale, during)
         own_finals = finals[place.first_final : place.first_final + place.finals]
-        totals[number] = settle(alpha, own_finals, place.stop, tally)
-        for run in range(plan.first_run[number + 1] - 1, plan.first_run[number] - 1, -1):
-            block, rows = _block(plan, run, alpha, place.start)
-            kept = backward(graph, block, rows, tally, kept)
-        end(graph, place.start, alpha, tally)
+        totals[number] = settle(graph, alpha, own_finals, place.stop, flow)
+        own = Tally(tally.counts[arcs], tally.band[place.first_band :], tally.found, tally.entry)
+        kept = backward(graph, alpha, place.start, opening, flow, own, kept)
     return kept
-
-
-@inlined
-def _block(plan: Plan, run: int, alpha: Floats, origin: int) -> tuple[Block, Floats]:
-    """A run of the plan, and its rows of the trellis, which starts at the frame `origin`."""
-    runs: Runs = plan.runs
-    block = Block(
-        runs.start[run],
-        plan.nodes[plan.first_node[run] : plan.first_node[run + 1]],
-        plan.rows[plan.first_row[run] : plan.first_row[run + 1]],
-        runs.densities[runs.first_density[run] : runs.first_density[run + 1]],
-    )
-    return block, alpha[runs.start[run] - origin : runs.stop[run] - origin + 1]

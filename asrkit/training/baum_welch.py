@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from asrkit.acoustic.model import AcousticModel
 from asrkit.acoustic.trainable import Posteriors, Statistics
 from asrkit.base.arrays import Floats, Ints, sums_by
-from asrkit.base.files import replacing, write_bytes
+from asrkit.base.files import replacing, unwritable
 from asrkit.search.forward_backward import Batch, transcript_batch
 from asrkit.training.shards import Item, Shard
 
@@ -55,7 +56,7 @@ def e_step(model: AcousticModel, shard: Shard, observations: Floats | None = Non
     band = _band(shard, batch)
     found = batch.expect(model.topology, model.emissions, encoded, band=band, drift=shard.drift)
     if shard.next_band:
-        write_bytes(shard.next_band, found.band.tobytes())
+        _keep_band(found.band, shard.next_band)
     posteriors = found.posteriors
     statistics = {
         "fit": np.array([found.log_likelihood, found.frames]),
@@ -63,6 +64,14 @@ def e_step(model: AcousticModel, shard: Shard, observations: Floats | None = Non
         "occupancy": sums_by(posteriors.density, posteriors.weight, model.emissions.count),
     }
     return EStep(encoded, posteriors, statistics)
+
+
+def _keep_band(band: Ints, path: Path) -> None:
+    """Not by way of a draft, which costs too much. It is read only after a finished pass."""
+    try:
+        path.write_bytes(band.tobytes())
+    except OSError as error:
+        raise unwritable(path, error) from error
 
 
 def _band(shard: Shard, batch: Batch) -> Ints | None:
