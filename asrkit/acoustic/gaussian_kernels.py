@@ -51,7 +51,7 @@ def score(rows: Floats, table: Floats, first: Ints, runs: Runs, dimension: int) 
             present = min(WIDTH, frames - done)
             for part in range((dimension + WIDTH - 1) // WIDTH):
                 corner = (start[run] + done) * width + part * WIDTH
-                transpose(rows, corner, width, present, columns, part * WIDTH * WIDTH)
+                transpose(rows, corner, width, present, columns, part * WIDTH * WIDTH, WIDTH)
             for four in range((count + 3) // 4):
                 _four_gaussians(columns, table, dimension, gaussians, 4 * four, each)
             _mix(each, first, own, present, frames, scores[first_score[run] + done :])

@@ -86,14 +86,16 @@ def store(_: Any, floats: Any, index: Any, lanes: Any) -> Any:
 
 
 @intrinsic
-def transpose(_: Any, floats: Any, index: Any, stride: Any, rows: Any, out: Any, at: Any) -> Any:
-    """Put a square of floats into `out` from `at` on, with each of its columns as lanes.
+def transpose(
+    _: Any, floats: Any, index: Any, stride: Any, rows: Any, out: Any, at: Any, out_stride: Any
+) -> Any:
+    """Put a square of floats into `out` from `at` on, with each of its columns as a row.
 
-    The square's rows start `stride` apart. If fewer `rows` are there, the last one repeats.
+    A stride is how far apart rows start. If fewer `rows` are there, the last one repeats.
     """
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        source, index, stride, rows, target, at = values
+        source, index, stride, rows, target, at, out_stride = values
         square, whole = [], index.type
         for row in map(whole, range(WIDTH)):
             last = builder.sub(rows, whole(1))
@@ -108,11 +110,13 @@ def transpose(_: Any, floats: Any, index: Any, stride: Any, rows: Any, out: Any,
             pairs = zip(square[:half], square[half:], strict=True)
             square = [builder.shuffle_vector(*pair, order) for pair in pairs for order in zips]
         for column, lanes in enumerate(square):
-            place = builder.add(at, whole(column * WIDTH))
+            place = builder.add(at, builder.mul(whole(column), out_stride))
             builder.store(lanes, _address(context, builder, out, target, place), align=4)
         return context.get_dummy_value()
 
-    return types.void(floats, types.intp, types.intp, types.intp, out, types.intp), build
+    return types.void(
+        floats, types.intp, types.intp, types.intp, out, types.intp, types.intp
+    ), build
 
 
 @intrinsic

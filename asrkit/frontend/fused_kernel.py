@@ -39,7 +39,7 @@ def measure(
         present = min(WIDTH, frames - first)
         for part in range(length // WIDTH + 1):  # with a sample before, for the pre-emphasis
             n = min(part * WIDTH, length + 1 - WIDTH)
-            transpose(samples, first * step + n, step, present, signal, n * WIDTH)
+            transpose(samples, first * step + n, step, present, signal, n * WIDTH, WIDTH)
         store(energies, first, _window(signal, length, size, settings, window, transform))
         _fft(transform, size, roots)
         _real_spectrum(transform, size, roots, reversed_bits, settings[4] > 0, signal)

@@ -15,6 +15,7 @@ from asrkit.search.tokens import NONE, Pool, Rules, Workspace
 from asrkit.search.unit_graph import IMPOSSIBLE
 
 _FIRST_INSTANCES = 4096
+_RECORDS_AN_INSTANCE = 64  # room for a short utterance, which then needs no collection
 _HISTOGRAM_SLOTS = 128
 _CACHED_LOOK_AHEADS = 2**16
 
@@ -75,7 +76,9 @@ class Decoder:
         self._counts["frames"] = -1
         self._capacity = 1 << min(len(graph.edges.table), _FIRST_INSTANCES - 1).bit_length()
         self._pools = (self._new_pool(), self._new_pool())
-        self._work = self._new_workspace(np.empty(16 * self._capacity, tokens.RECORD))
+        self._work = self._new_workspace(
+            np.empty(_RECORDS_AN_INSTANCE * self._capacity, tokens.RECORD)
+        )
         self.advance(np.zeros((0, 0), np.float32))
 
     @property
@@ -208,7 +211,7 @@ class Decoder:
             self._pools, self._work = pools, self._new_workspace(self._work.records)
         else:
             self._collect_records()
-        size = max(4 * len(self.records), 16 * self._capacity)
+        size = max(4 * len(self.records), _RECORDS_AN_INSTANCE * self._capacity)
         if size > len(self._work.records):
             records = np.empty(size, tokens.RECORD)
             records[: len(self.records)] = self.records

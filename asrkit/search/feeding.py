@@ -9,6 +9,8 @@ from asrkit.acoustic.hybrid import Hybrid
 from asrkit.acoustic.observations import Rows
 from asrkit.acoustic.scorer import Scorer, score_all
 from asrkit.base.arrays import Floats, Ints
+from asrkit.base.kernels import bare_kernel
+from asrkit.base.lanes import WIDTH, transpose
 from asrkit.search.decoder import Decoder
 from asrkit.search.unit_graph import NO_UNIT
 
@@ -21,12 +23,26 @@ def frame_scores(scorer: Scorer, block: Floats, densities: Ints) -> Floats:
     """(frames, all densities), in which at least the columns of `densities` are filled in."""
     if isinstance(scorer, Hybrid):  # which has them all in this very form
         return scorer.encode(block)
-    scores = score_all(scorer, scorer.encode(block), densities).T
-    if len(densities) == scorer.count:
-        return np.ascontiguousarray(scores)
+    scores = score_all(scorer, scorer.encode(block), densities)
+    if len(densities) == scorer.count and min(scores.shape) >= WIDTH:
+        turned = np.empty(scores.shape[::-1], np.float32)
+        _transpose(scores, turned)
+        return turned
     wide = np.zeros((len(block), scorer.count), np.float32)
-    wide[:, densities] = scores
+    wide[:, densities] = scores.T
     return wide
+
+
+@bare_kernel
+def _transpose(matrix: Floats, out: Floats) -> None:
+    """Square by square, of which the last in each direction overlaps the one before."""
+    rows, columns = matrix.shape
+    for down in range((rows + WIDTH - 1) // WIDTH):
+        for across in range((columns + WIDTH - 1) // WIDTH):
+            row, column = min(down * WIDTH, rows - WIDTH), min(across * WIDTH, columns - WIDTH)
+            transpose(
+                matrix, row * columns + column, columns, WIDTH, out, column * rows + row, rows
+            )
 
 
 def blocks(observations: Rows) -> Iterator[Floats]:
@@ -35,7 +51,7 @@ def blocks(observations: Rows) -> Iterator[Floats]:
 
 
 def feed(decoder: Decoder, scorer: Scorer, observations: Rows) -> Decoder:
-    """One matrix product scores a block against all the densities that it can need.
+    """A block is scored at once against all the densities that it can need.
 
     In a long transcript or grammar those are the few within reach of the active paths.
     """

@@ -78,7 +78,7 @@ def advance(search: Search, even: Pool, odd: Pool, scores: Floats, start: int) -
             _arrive(search, new, start, Moving(0.0, NONE, search.lm.start, NO_LABEL, 0.0))
         _spread(search, new)
         if counts.full:
-            counts.frames -= 1
+            counts.frames, counts.instance_stamp = counts.frames - 1, 0
             counts.instances, counts.arrivals, counts.records = instances, arrivals, records
             break
         counts.beam = beam
@@ -98,28 +98,28 @@ def _move_tokens(
         unit, was = u(edge.unit), u(old.instances[i].first_token)
         first_state = u(hmms.first_state[unit])
         size = u(hmms.first_state[unit + u(1)]) - first_state
-        score, backpointer = IMPOSSIBLE, NONE
+        own, ahead = u(edge.first_state), search.rules.frames_ahead
+        score, backpointer, top, prospect = IMPOSSIBLE, NONE, IMPOSSIBLE, IMPOSSIBLE
         for state in range(size):
             before, after = old.tokens[was + state], new.tokens[used + state]
             stayed = before.score + hmms.stay[first_state + state]
-            stepped = score + hmms.step[first_state + state]
-            after.score = max(stayed, stepped)
-            after.backpointer = before.backpointer if stayed > stepped else backpointer
+            stepped, stepping = score + hmms.step[first_state + state], backpointer
             score, backpointer = before.score, before.backpointer
+            emitted = scores[u(density[own + state])]
+            moved = max(stayed, stepped) + emitted
+            after.score, after.backpointer = moved, backpointer if stayed > stepped else stepping
+            top, prospect = max(top, moved), max(prospect, moved + ahead * emitted)
         for arc in range(u(hmms.first_jump[unit]), u(hmms.first_jump[unit + u(1)])):
             jump = hmms.jumps[arc]
             before, after = old.tokens[was + u(jump.source)], new.tokens[used + u(jump.target)]
-            if before.score + jump.weight > after.score:
-                after.score, after.backpointer = before.score + jump.weight, before.backpointer
-        prospect = IMPOSSIBLE
-        for state in range(size):
-            emitted = scores[u(density[u(edge.first_state) + state])]
-            score = new.tokens[used + state].score + emitted
-            new.tokens[used + state].score, best = score, max(best, score)
-            prospect = max(prospect, score + search.rules.frames_ahead * emitted)
+            emitted = scores[u(density[own + u(jump.target)])]
+            moved = before.score + jump.weight + emitted
+            if moved > after.score:
+                after.score, after.backpointer = moved, before.backpointer
+                top, prospect = max(top, moved), max(prospect, moved + ahead * emitted)
         new.instances[i] = old.instances[i]
         new.instances[i].first_token, new.instances[i].prospect = used, prospect
-        used, best_prospect = used + size, max(best_prospect, prospect)
+        used, best, best_prospect = used + size, max(best, top), max(best_prospect, prospect)
     search.work.counts[0].instances, search.work.counts[0].tokens = count, used
     return best, best_prospect
 
@@ -148,12 +148,19 @@ def _adaptive_beam(search: Search, pool: Pool, best_prospect: float, last_beam: 
 
 @inlined
 def _keep_those_in_the_beam(search: Search, pool: Pool) -> None:
+    """Where all stay, as in an exact search, so does the last frame's hash table of them."""
     counts, slots, kept = search.work.counts[0], search.work.instance_slots, 0
+    while kept < counts.instances and pool.instances[kept].prospect >= counts.least_prospect:
+        kept += 1
+    if kept == counts.instances and counts.instance_stamp:
+        return
+    stamp = counts.instance_stamp = counts.stamp
+    kept = 0
     for i in range(counts.instances):
         one = pool.instances[i]
         if _survives(counts, one.prospect, counts.least_prospect):
-            slot = _slot(slots, counts.stamp, pool.instances, one.place, one.context, one.word)
-            slots[slot] = counts.stamp << 32 | kept
+            slot = _slot(slots, stamp, pool.instances, one.place, one.context, one.word)
+            slots[slot] = stamp << 32 | kept
             pool.instances[kept] = one
             kept += 1
     counts.instances = kept
@@ -188,14 +195,14 @@ def _enter_units(search: Search, arrivals: np.ndarray, pool: Pool, scores: Float
 def _enter(search: Search, pool: Pool, place: int, state: int, token: Moving) -> None:
     """Offer a token to a state of an edge's HMM, which is made active if it was not."""
     counts, slots = search.work.counts[0], search.work.instance_slots
-    slot = _slot(slots, counts.stamp, pool.instances, place, token.context, token.word)
-    if slots[slot] >> 32 != counts.stamp:
+    slot = _slot(slots, counts.instance_stamp, pool.instances, place, token.context, token.word)
+    if slots[slot] >> 32 != counts.instance_stamp:
         unit = search.edges.table[u(place)].unit
         size = search.hmms.first_state[u(unit + 1)] - search.hmms.first_state[u(unit)]
         if counts.instances == len(pool.instances) or counts.tokens + size > len(pool.tokens):
             counts.full = True
             return
-        slots[slot] = counts.stamp << 32 | counts.instances
+        slots[slot] = counts.instance_stamp << 32 | counts.instances
         _give_history(pool.instances[u(counts.instances)], place, token)
         pool.instances[u(counts.instances)].first_token = counts.tokens
         for i in range(u(counts.tokens), u(counts.tokens + size)):

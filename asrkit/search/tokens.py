@@ -48,6 +48,7 @@ COUNTS = np.dtype(
         ("arrivals", "i8"),
         ("records", "i8"),
         ("stamp", "i8"),  # new for each try at a frame, which empties the hash tables
+        ("instance_stamp", "i8"),  # that of the table of instances, or 0 if it must be made anew
         ("deepest", "i8"),  # of the junctions that have arrivals
         ("beam", "f8"),  # of the last frame, which the cap may have drawn in
         ("least_prospect", "f8"),

@@ -173,7 +173,7 @@ def _pass_back(
     first, stop = u(graph.first_arc[node]), u(graph.first_arc[node + u(1)])
     frames, shares = node < u(len(graph.density)), flow.shares  # that its arcs take
     top, total, arc = IMPOSSIBLE, 0.0, first
-    while arc < stop:  # as `for` loops these would be vectorised, which slows so short a loop
+    while arc < stop:
         shares[arc] = alpha[u(t - frames), u(graph.source[arc])] + graph.weight[arc]
         top, arc = max(top, shares[arc]), arc + u(1)
     while arc > first:

@@ -19,6 +19,7 @@ from asrkit.corpus.manifest import manifest_text
 
 COPIES = int(sys.argv[1]) if len(sys.argv) > 1 else 1
 FOLDER = WORK / f"speed-{COPIES}"
+RUNS = 3  # of ours, whose median counts
 STAGES = ("extract", "train", "recognize")
 
 Sides = dict[str, Corpus]
@@ -117,6 +118,17 @@ def ours(cores: int, runs: int) -> list[timing.Cost]:
     ]
 
 
+def from_audio(cores: int, runs: int, *options: str) -> timing.Cost:
+    """What users really run: `default`, which also tunes itself and learns its verifier."""
+    job = ("train", FOLDER / "train.tsv", "-o", FOLDER / "default.model", *options)
+    return timing.asrkit(*job, cores=cores, runs=runs)
+
+
+def row(name: str, theirs: float, two: timing.Cost, one: timing.Cost) -> list[object]:
+    ratios = (two.seconds, theirs / two.seconds, one.seconds, theirs / one.seconds)
+    return [name, theirs, *ratios, two.megabytes]
+
+
 def floors(sides: Sides) -> list[float]:
     """Seconds that two cores would need for the bare FFTs and matrix products."""
     frames = {u: 100 * (header(u)[1] or 0) for side in sides.values() for u in side}
@@ -142,24 +154,15 @@ def main() -> None:
     for side, utterances in sides.items():
         (FOLDER / f"{side}.tsv").write_text(manifest_text(utterances, FOLDER))
         timing.asrkit("extract", FOLDER / f"{side}.tsv", "-o", FOLDER / side, "-c", "benchmark")
-    runs = 3 if COPIES == 1 else 1
+    ours(2, 1)  # warms the caches
+    measured = zip(STAGES, ours(2, RUNS), ours(1, RUNS), floors(sides), strict=True)
+    rows = [[*row(stage, theirs[stage], two, one), floor] for stage, two, one, floor in measured]
     if COPIES == 1:
-        ours(2, 1)  # warms the caches
-    rows = (
-        [
-            stage,
-            theirs[stage],
-            two.seconds,
-            theirs[stage] / two.seconds,
-            one.seconds,
-            theirs[stage] / one.seconds,
-            two.megabytes,
-            floor,
-        ]
-        for stage, two, one, floor in zip(
-            STAGES, ours(2, runs), ours(1, runs), floors(sides), strict=True
-        )
-    )
+        both, without = theirs["extract"] + theirs["train"], ("--set", "training.verifier=false")
+        from_audio(2, 1)
+        for name, options in (("default, from audio", ()), ("with no verifier", without)):
+            costs = (from_audio(cores, RUNS, *options) for cores in (2, 1))
+            rows.append([*row(name, both, *costs), ""])
     table(
         f"Seconds, {COPIES}x",
         ["stage", peer.__name__, "two cores", "ratio", "one core", "ratio", "MB", "floor"],
