@@ -210,24 +210,32 @@ def _enter(search: Search, pool: Pool, place: int, state: int, token: Moving) ->
         counts.instances += 1
         counts.tokens += size
     there = pool.tokens[u(pool.instances[u(slots[slot] & 0xFFFFFFFF)].first_token + state)]
-    if token.score >= there.score:
-        there.score, there.backpointer = token.score, token.backpointer
+    held = there.backpointer  # read in any case, which spares a branch that cannot be foreseen
+    there.backpointer = token.backpointer if token.score >= there.score else held
+    there.score = max(token.score, there.score)
 
 
 @inlined
 def _leave_units(search: Search, pool: Pool, least_score: float) -> None:
     """Most of a search's work follows from here, so a poor path may have to wait for a frame."""
     counts, hmms = search.work.counts[0], search.hmms
+    last_goal, best_there = int64(NONE), IMPOSSIBLE
     for i in range(counts.instances):
         one = pool.instances[i]
-        unit = u(search.edges.table[u(one.place)].unit)
-        score, backpointer = IMPOSSIBLE, NONE
+        edge = search.edges.table[u(one.place)]
+        unit, score, backpointer = u(edge.unit), IMPOSSIBLE, NONE
         for arc in range(u(hmms.first_exit[unit]), u(hmms.first_exit[unit + u(1)])):
             token = pool.tokens[u(one.first_token + hmms.exits[arc].source)]
             if token.score + hmms.exits[arc].weight > score:
                 score, backpointer = token.score + hmms.exits[arc].weight, token.backpointer
         if not _survives(counts, score, least_score):
             continue
+        # In a word loop all words end at one junction, so most are seen to lose without a visit.
+        if edge.label == WORD_END and edge.pays_penalty and not search.rules.record_losers:
+            goal, offer = int64(edge.target) << 32 | one.context, score - one.look_ahead
+            if goal == last_goal and offer < best_there and edge.ends_between_words:
+                continue
+            last_goal, best_there = goal, offer
         leaving = Moving(score, backpointer, int64(one.context), int64(one.word), one.look_ahead)
         _cross(search, pool, int64(one.place), leaving)
 
