@@ -77,6 +77,8 @@ class GaussianMixtures:
 
     def share(self, encoded: Floats, posteriors: Posteriors) -> Posteriors:
         """The posteriors of single Gaussians."""
+        if len(self.weights) == self.count:
+            return posteriors
         return Posteriors(*kernels.share(encoded, self._table, self.first, posteriors))
 
     def accumulate(self, encoded: Floats, posteriors: Posteriors) -> Statistics:

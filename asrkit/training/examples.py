@@ -19,6 +19,8 @@ class Kind(Enum):
     REPEAT = "one that brings no new sound: at another speed, or normalised another way"
     NOISY = "a copy with noise"
 
+    __hash__ = object.__hash__  # that of Enum is slow, and each pass hashes every item
+
 
 class Example(NamedTuple):
     utterance: Utterance

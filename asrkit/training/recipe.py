@@ -26,6 +26,11 @@ from asrkit.training.workspace import Workspace
 
 _FEWEST_LDA_FRAMES = 15_000  # with fewer, the projection learns the speakers by heart
 _MOSTLY = 0.75
+_IN_REHEARSAL = {  # the penalty and the confidences do not need the last of the likelihood
+    "training.split_iterations": 1,
+    "training.final_iterations": 2,
+    "training.speaker_adaptive": False,
+}
 
 
 @dataclass
@@ -65,7 +70,7 @@ class Recipe:
 
     def _stand_in(self, states: AcousticModel, done: int, kept: Sequence[Example]) -> AcousticModel:
         """With one Gaussian a state, a single iteration on `kept` forgets all other speakers."""
-        config = with_settings(self.config, {"training.speaker_adaptive": False})
+        config = with_settings(self.config, _IN_REHEARSAL)
         data = _as_seen_by(states, self._shards(kept, states.normalizer))
         trainer = Trainer(data, "Rehearsal", beam=Beam(iterations=done))
         return fit_densities(trainer, trainer.iterate(replace(states, config=config), 1))
