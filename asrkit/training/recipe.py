@@ -19,13 +19,14 @@ from asrkit.training.beam import Beam
 from asrkit.training.examples import Example, Kind
 from asrkit.training.flat_start import flat_start
 from asrkit.training.observing import observed
-from asrkit.training.schedule import find_states, fit_densities
+from asrkit.training.schedule import Phase, run_schedule
 from asrkit.training.shards import TrainingSet
 from asrkit.training.trainer import Trainer
 from asrkit.training.workspace import Workspace
 
 _FEWEST_LDA_FRAMES = 15_000  # with fewer, the projection learns the speakers by heart
 _MOSTLY = 0.75
+_MANY_SPEAKERS = 30
 _IN_REHEARSAL = {  # the penalty and the confidences do not need the last of the likelihood
     "training.split_iterations": 1,
     "training.final_iterations": 2,
@@ -51,10 +52,11 @@ class Recipe:
         trainer = self._trainer(examples, normalizer)
         trainer.dictionary = self._spoken_dictionary(self.with_spoken_noise(examples))
         flat = flat_start(self.config, normalizer, trainer.data.originals, trainer.dictionary)
-        states = find_states(trainer, flat)
-        model = _with_history(fit_densities(trainer, states), trainer, examples)
+        fork = _forking_phase(examples)
+        shared = run_schedule(trainer, flat, stop=fork)
+        stand_in = partial(self._stand_in, shared, fork, trainer.beam.iterations)
+        model = _with_history(run_schedule(trainer, shared, fork), trainer, examples)
         if self.config.training.rehearse and not sizing.has_large_vocabulary(model):
-            stand_in = partial(self._stand_in, states, len(trainer.log_likelihoods))
             model = rehearsal.rehearsed(model, examples, stand_in, self.workspace)
         return penalty.with_both_penalties(without_spoken_noise(model))
 
@@ -65,15 +67,18 @@ class Recipe:
         trainer.continuing, trainer.data = True, _as_seen_by(model, trainer.data)
         if training.penalty is not None:
             model = replace(model, penalty=training.penalty)
-        model = fit_densities(trainer, trainer.iterate(model, training.iterations))
+        model = run_schedule(trainer, trainer.iterate(model, training.iterations), Phase.DENSITIES)
         return _with_history(model, trainer, examples)
 
-    def _stand_in(self, states: AcousticModel, done: int, kept: Sequence[Example]) -> AcousticModel:
-        """With one Gaussian a state, a single iteration on `kept` forgets all other speakers."""
+    def _stand_in(
+        self, shared: AcousticModel, fork: Phase, iterations: int, kept: Sequence[Example]
+    ) -> AcousticModel:
+        """With one Gaussian a state, a single iteration on `kept` forgets the other speakers."""
         config = with_settings(self.config, _IN_REHEARSAL)
-        data = _as_seen_by(states, self._shards(kept, states.normalizer))
-        trainer = Trainer(data, "Rehearsal", beam=Beam(iterations=done))
-        return fit_densities(trainer, trainer.iterate(replace(states, config=config), 1))
+        data = _as_seen_by(shared, self._shards(kept, shared.normalizer))
+        trainer = Trainer(data, "Rehearsal", beam=Beam(iterations))
+        trainer.dictionary = self._spoken_dictionary(self.with_spoken_noise(kept))
+        return run_schedule(trainer, trainer.iterate(replace(shared, config=config), 1), fork)
 
     def with_spoken_noise(self, examples: Sequence[Example]) -> Sequence[Example]:
         """A word that the lexicon lacks is trained as spoken noise, and so costs no utterance."""
@@ -101,6 +106,12 @@ class Recipe:
             return None
         words = sorted({word for example in examples for word in example.words})
         return {word: self.dictionary.get(word, [(SPOKEN_NOISE,)]) for word in words}
+
+
+def _forking_phase(examples: Sequence[Example]) -> Phase:
+    """Where the rehearsal parts from the main run. LDA would learn a few speakers by heart."""
+    speakers = {example.utterance.speaker for example in examples}
+    return Phase.DENSITIES if len(speakers) >= _MANY_SPEAKERS else Phase.FEATURE_SPACE
 
 
 def _as_seen_by(model: AcousticModel, data: TrainingSet) -> TrainingSet:

@@ -53,18 +53,11 @@ def schedule() -> list[Stage]:
     return sorted(_stages, key=lambda stage: (stage.phase, stage.run.__module__))
 
 
-def find_states(trainer: Trainer, flat: AcousticModel) -> AcousticModel:
-    """The phases that settle a model's states and its feature space."""
-    return _run(trainer, flat, [one for one in schedule() if one.phase < Phase.DENSITIES])
-
-
-def fit_densities(trainer: Trainer, model: AcousticModel) -> AcousticModel:
-    """The other phases, which are all that a trained model goes through again."""
-    return _run(trainer, model, [one for one in schedule() if one.phase >= Phase.DENSITIES])
-
-
-def _run(trainer: Trainer, model: AcousticModel, chosen: list[Stage]) -> AcousticModel:
-    for _, applies, run in chosen:
-        if applies(trainer, model):
+def run_schedule(
+    trainer: Trainer, model: AcousticModel, first: Phase = Phase.STATES, stop: Phase | None = None
+) -> AcousticModel:
+    """The phases from the `first` on, up to but not including `stop`."""
+    for phase, applies, run in schedule():
+        if phase >= first and (stop is None or phase < stop) and applies(trainer, model):
             model = run(trainer, model)
     return model
