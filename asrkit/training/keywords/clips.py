@@ -20,6 +20,7 @@ _LEAST_SPEECH = 0.55  # the network's posterior
 _SHORTEST_S, _LONGEST_S = 0.15, 4.0  # of a phrase
 _LONGEST_CLIP_S = 30
 _BEFORE, _AFTER = 40, 25  # frames of context
+_PADDING_S = 0.1
 
 
 class Version(NamedTuple):
@@ -66,6 +67,12 @@ def heard(model: AcousticModel, job: tuple[Utterance, Sequence[Corruption]]) -> 
         return error.problems[0]
     own = versions(model, samples, span, corruptions)
     return Clip(utterance, [version.during(span) for version in own], warnings)
+
+
+def needed_padding(model: AcousticModel, samples: Floats, span: Span) -> tuple[float, float]:
+    """Seconds before and after. A word that was cut closely gets some, for noise to surround it."""
+    after = len(samples) // model.frontend.step - span[1]
+    return _PADDING_S * (span[0] < _BEFORE), _PADDING_S * (after < _AFTER)
 
 
 def versions(

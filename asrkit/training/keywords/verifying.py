@@ -27,13 +27,14 @@ from asrkit.training.alignments import aligned
 from asrkit.training.calibration import report_loss
 from asrkit.training.examples import Example, Kind
 from asrkit.training.keywords import states
-from asrkit.training.keywords.clips import Version, versions
+from asrkit.training.keywords.clips import Version, needed_padding, versions
 from asrkit.training.shards import Item
 from asrkit.training.sizing import has_large_vocabulary
 
 _EXAMPLES = 500  # in all, but within the next for each word
 _EXAMPLES_A_WORD = (3, 24)
-_VERSIONS_A_WORD = 18  # at least, counting the corrupted ones
+# The fewest versions of an example and of a word, counting the clean ones. Tests need more.
+_VERSIONS, _VERSIONS_OF_RARER = (3, 18), (2, 10)
 _TESTED_WORDS = 15  # the commonest
 _FOLDS = 2
 _LONGEST_EXAMPLE_FRAMES = 6_000
@@ -126,7 +127,8 @@ def _lessons(model: AcousticModel, examples: Sequence[Example], each: int | None
 
 
 def _learnt(model: AcousticModel, lesson: _Lesson) -> _Learnt | None:
-    copies = max(2, _VERSIONS_A_WORD // len(lesson.examples) - 1)
+    each, in_all = _VERSIONS if lesson.is_tested else _VERSIONS_OF_RARER
+    copies = max(each, in_all // len(lesson.examples)) - 1
     found = (_token(model, lesson.word, example, copies) for example in lesson.examples)
     tokens = [token for token in found if token]
     if not tokens:
@@ -161,11 +163,12 @@ def _token(model: AcousticModel, word: str, example: Example, copies: int) -> _T
     step_s = english.frontend.step_s
     spans = [(round(one.start / step_s), round(one.end / step_s)) for one in timed]
     place, rng = example.words.index(word), generator(0, example.utterance.id, word)
+    padding = needed_padding(english, samples, spans[place])
     corruptions = [
         Corruption(
             seed=int(rng.integers(2**32)),
             speed=float(rng.choice([0.9, 1.0, 1.1])),
-            pad_s=(0.1, 0.1),
+            pad_s=padding,
             room="varied" if rng.random() < 0.3 else None,
             noise="varied",
             snr_db=rng.uniform(10, 35),
