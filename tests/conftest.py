@@ -6,6 +6,9 @@ from support import ROOT, write_corpus
 
 import asrkit
 from asrkit.api import training
+from asrkit.base import kernel_cache
+
+kernel_cache._was_announced[0] = True  # or the notice would land in whichever test comes first
 
 
 def _absent(reason):

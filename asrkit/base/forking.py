@@ -8,6 +8,7 @@ from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any, TypeVar
 
+from asrkit.base import kernel_cache  # noqa: F401  (loaded now, so that its notice is given once)
 from asrkit.base.errors import AsrkitError
 
 Result = TypeVar("Result")

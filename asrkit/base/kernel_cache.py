@@ -1,6 +1,7 @@
 """Where compiled kernels are kept between runs, and what tells when they are stale."""
 
 import hashlib
+import mmap
 import os
 import tempfile
 from collections.abc import Iterator
@@ -13,6 +14,8 @@ from asrkit.base.errors import Problem, log, warn
 
 _BASE = Path(__file__).parent
 _IN_EVERY_KERNEL = (_BASE / "kernels.py", _BASE / "lanes.py")
+
+_was_announced = mmap.mmap(-1, 1)  # a byte that forked workers share
 
 
 @cache
@@ -63,11 +66,13 @@ def _digest_of(source: Path) -> bytes:
     return b""
 
 
-@cache
 def announce_compiling() -> None:
-    """Once in a process, since the wait would otherwise look like a hang."""
+    """Once in a run, since the wait would otherwise look like a hang."""
+    if _was_announced[0]:
+        return
+    _was_announced[0] = True
     if folder():
-        log.info("Compiling for this processor; later runs will start at once")
+        log.info("Compiling loops for this processor, which is done once and may take 30 s")
     else:
         cause = "no folder can keep the compiled loops, so every run spends seconds on them"
         warn(Problem("asrkit", cause, "Set NUMBA_CACHE_DIR to a folder that can be written"))

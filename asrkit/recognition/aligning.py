@@ -108,7 +108,8 @@ class Alignment:
     def _words(self, utterance: Utterance) -> list[str]:
         words = [self.spellings[word] for word in utterance.words if self.spellings[word]]
         if not words:
-            raise AsrkitError(where(utterance), "has no transcript", "Write its words")
+            remedy = "Write its words in its list, or in a .txt file of the same name beside it"
+            raise AsrkitError(where(utterance), "has no transcript", remedy)
         unknown = [word for word in words if word not in self.model.lexicon.words]
         if unknown and not self.filler and (self.strict or len(unknown) == len(words)):
             ways = "give it in --lexicon" if self.model.phones else "train with the word"

@@ -75,7 +75,8 @@ def advance(search: Search, even: Pool, odd: Pool, scores: Floats, start: int) -
         else:
             beam = search.rules.beam
             counts.threshold = counts.word_end_threshold = IMPOSSIBLE / 2
-            _arrive(search, new, start, Moving(0.0, NONE, search.lm.start, NO_LABEL, 0.0))
+            first = Moving(0.0, int64(NONE), int64(search.lm.start), int64(NO_LABEL), 0.0)
+            _arrive(search, new, start, first)
         _spread(search, new)
         if counts.full:
             counts.frames, counts.instance_stamp = counts.frames - 1, 0
@@ -350,7 +351,7 @@ def _cross(search: Search, pool: Pool, place: int, token: Moving) -> None:
     arriving = Moving(
         score - token.look_ahead + look_ahead, backpointer, token.context, word, look_ahead
     )
-    won = _arrive(search, pool, edge.target, arriving)
+    won = _arrive(search, pool, int64(edge.target), arriving)
     counts.records += recorded and (won or rules.record_losers)
 
 

@@ -17,7 +17,7 @@ from asrkit.search.unit_graph import IMPOSSIBLE
 
 _STATES, _JUNCTIONS = 0, 1
 _NEGLIGIBLE = 1e-7  # a posterior that is not followed back
-_WORTH_COUNTING = 1e-4  # one that is passed on to the densities
+_WORTH_COUNTING = 1e-5  # one that is passed on to the densities
 _REACH, _STEPS = 16, 128  # ln(1 + e^-d) as short lines up to d = 16, which is right to 2e-6
 _SOFTPLUS = np.append(np.log1p(np.exp(-np.arange(_REACH * _STEPS) / _STEPS)), [0, 0])
 _SLOPES = np.diff(_SOFTPLUS)

@@ -11,6 +11,7 @@ from asrkit.config.schema import Config
 from asrkit.corpus.utterance import Utterance, where
 from asrkit.language.dictionary import Dictionary
 from asrkit.training.sizing import FEWEST_STATES, fewest_frames, fixed_states
+from asrkit.training.transcripts import is_running_text
 
 
 class _Measured(Protocol):
@@ -80,6 +81,8 @@ def usable(
 
 def rare_words(examples: Sequence[Measured], fewest: int) -> Iterator[Problem]:
     counts = Counter(word for example in examples for word in example.words)
+    if is_running_text(counts):  # which has one warning, with a better remedy
+        return
     first = {word: example for example in reversed(examples) for word in example.words}
     for word, count in sorted(counts.items()):
         if count < fewest:

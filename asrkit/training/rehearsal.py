@@ -94,5 +94,5 @@ def _thinned(examples: Sequence[Example], most_frames: int) -> list[Example]:
 def is_enough(held_out: Iterable[Sequence[str]]) -> bool:
     if sum(map(len, held_out)) >= _FEWEST_HELD_OUT_WORDS:
         return True
-    log.info("Too little speech to hold some out: the penalty and confidences go untuned")
+    log.info("Too little speech to rehearse with: the word penalty goes untuned")
     return False

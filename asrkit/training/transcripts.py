@@ -150,11 +150,16 @@ def spelling_variants(utterances: Iterable[Utterance]) -> Iterator[Problem]:
         yield Problem("transcripts", cause, "Give --normalize to make them one word")
 
 
+def is_running_text(counts: Counter[str]) -> bool:
+    rare = sum(count < _RARE for count in counts.values())
+    return len(counts) > LARGE_VOCABULARY and 2 * rare > len(counts)
+
+
 def rare_vocabulary(utterances: Iterable[Utterance]) -> Iterator[Problem]:
     """Whole words cannot be learnt from running text, most of whose words come once or twice."""
     counts = word_counts(utterances)
-    rare = sum(count < _RARE for count in counts.values())
-    if len(counts) > LARGE_VOCABULARY and 2 * rare > len(counts):
+    if is_running_text(counts):
+        rare = sum(count < _RARE for count in counts.values())
         cause = f"{rare} of the {len(counts)} words are too rare for models of whole words"
         remedy = "Give --lexicon, or if you have none, --set model.units=letters"
         yield Problem("transcripts", cause, remedy)

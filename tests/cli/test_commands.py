@@ -196,7 +196,7 @@ def test_a_full_disk_leaves_the_earlier_output_whole(command, words, new_words, 
     [
         (["--help"], "numpy"),
         (["score", "{0}", "{0}"], "numba scipy soundfile rich"),
-        (["extract", "{0}", "-o", "{1}"], "numba scipy"),
+        (["extract", "{0}", "-o", "{1}"], "numba scipy soundfile"),
     ],
 )
 def test_a_command_imports_only_what_it_uses(arguments, unused, new_words, tmp_path):
@@ -208,6 +208,8 @@ def test_a_command_imports_only_what_it_uses(arguments, unused, new_words, tmp_p
         "asrkit",
         *(a.format(new_words, tmp_path) for a in arguments),
     ]
+    subprocess.run(command, capture_output=True, check=True)  # which may have to compile
+    (tmp_path / "features.json").unlink(missing_ok=True)
     imported = {
         line.split()[-1]
         for line in subprocess.run(

@@ -260,3 +260,19 @@ def test_the_limit_is_on_the_part_that_is_used(thirteen_hours):
     assert len(samples_of(thirteen_hours, RATE, start=46000, end=46001)[0]) == RATE
     os.truncate(thirteen_hours, 44 + 2 * RATE)
     assert "is cut off" in samples_of(thirteen_hours, RATE, end=50000)[1][0]
+
+
+@pytest.mark.parametrize("channels", [1, 2])
+@pytest.mark.parametrize("extra", [b"", b"LIST\x05\0\0\0notes\0"])
+def test_a_plain_wav_is_read_without_a_library_to_the_same_samples(
+    channels, extra, tmp_path, monkeypatch
+):
+    path, values = tmp_path / "a.wav", np.random.default_rng(0).integers(-9999, 9999, (3000, 2))
+    soundfile.write(path, values[:, :channels].astype(np.int16), RATE)
+    content = path.read_bytes()
+    size = (len(content) + len(extra) - 8).to_bytes(4, "little")
+    path.write_bytes(content[:4] + size + content[8:36] + extra + content[36:])
+    expected = soundfile.read(path, dtype="float32", always_2d=True)[0][:, channels - 1]
+    monkeypatch.delattr("asrkit.corpus.sndfile.decoded")
+    found, warnings = samples_of(path, RATE, start=0.1, end=0.3, channel=channels)
+    assert not warnings and np.array_equal(found, expected[RATE // 10 : 3 * RATE // 10])

@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 from models import plain_scores, random_gaussians, scored_paths, tiny_model
 from scipy.special import logsumexp
+from scipy.stats import norm
 
 from asrkit.acoustic.observations import observe
 from asrkit.acoustic.scorer import score_all
+from asrkit.acoustic.trainable import Posteriors
 from asrkit.language import network
 from asrkit.search import feeding, forward_backward
 from asrkit.search.decoder import Weights
@@ -106,3 +108,22 @@ def test_gaussian_scores_match_scipy_far_from_the_origin():
     x = (rng.normal(size=(70, 39)) + 3000).astype(np.float32)
     found = score_all(gaussians, gaussians.encode(x), np.array([3, 0, 2]))
     np.testing.assert_allclose(found, plain_scores(gaussians, x)[[3, 0, 2]], atol=2e-4)
+
+
+@pytest.mark.parametrize("columns", [1, 15, 16, 17, 40])
+@pytest.mark.parametrize("frames", [1, 16, 37])
+def test_scores_and_statistics_are_right_whatever_fills_the_lanes(columns, frames):
+    rng = np.random.default_rng(columns)
+    gaussians = random_gaussians(rng, rng.integers(1, 7, 21).tolist(), columns)
+    x = rng.normal(size=(frames, columns)).astype(np.float32)
+    found = feeding.frame_scores(gaussians, x, np.arange(21))
+    np.testing.assert_allclose(found, plain_scores(gaussians, x).T, atol=2e-4)
+
+    density, weight = rng.integers(21, size=frames, dtype=np.int32), np.ones(frames, np.float32)
+    posteriors = Posteriors(np.arange(frames, dtype=np.int32), density, weight)
+    counts, sums, _ = gaussians.moments(gaussians.accumulate(gaussians.encode(x), posteriors))
+    each = norm.logpdf(x[:, None], gaussians.means, np.sqrt(gaussians.variances)).sum(2)
+    shares = np.exp(each + np.log(gaussians.weights) - found[range(frames), density, None])
+    shares *= (gaussians.owner == density[:, None]) & (shares > 1e-3)
+    np.testing.assert_allclose(counts[:, 0], shares.sum(0), atol=1e-3)
+    np.testing.assert_allclose(sums, shares.T @ (x - gaussians.centre), atol=2e-3)
