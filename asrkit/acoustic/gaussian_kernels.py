@@ -10,7 +10,7 @@ from asrkit.base.kernels import unsigned as u
 from asrkit.base.lanes import WIDTH, filled, load, maximum, store, total_of, transpose
 
 _F = np.float32
-_WORTH_COUNTING = 1e-3  # a posterior
+_WORTH_COUNTING = 1e-4  # a posterior
 
 
 @bare_kernel
@@ -152,7 +152,7 @@ def share(
 
 
 @inlined
-def _dot(table: Floats, gaussian: int, rows: Floats, frame: int) -> float:
+def _dot(table: Floats, gaussian: int, rows: Floats, frame: int) -> np.float32:
     width, products, at = rows.shape[1], filled(0), 0
     while at < width:
         products += load(table, gaussian * width + at) * load(rows, frame * width + at)

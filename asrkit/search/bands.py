@@ -62,9 +62,21 @@ def planned(places: np.ndarray, density: Ints, band: Ints | None, drift: float =
     runs = Runs(start, stop, first_density, np.empty(room, np.int64), first_score)
     nodes, rows = np.empty((2, room), np.int32)
     plan = Plan(first_run, runs, first_node, nodes, first_row, rows)
-    margins = np.maximum(drift * lengths, _LEAST_MARGIN).astype(np.int64)
-    _fill(plan, places, density, band, margins, block, np.full(density.max() + 1, -1))
+    _fill(
+        plan, places, density, band, _margins(lengths, drift), block, np.full(density.max() + 1, -1)
+    )
     return plan._replace(runs=runs._replace(densities=runs.densities[: first_density[-1]]))
+
+
+def followed(band: Ints, start: int, stop: int, length: int, drift: float) -> Ints:
+    """The nodes of one utterance of this `length` that are followed from `start` to `stop`."""
+    margin = _margins(np.array(length), drift)
+    is_near = (band[:, 0] <= stop + margin) & (band[:, 1] > start - margin)
+    return np.flatnonzero(is_near).astype(np.int32)
+
+
+def _margins(lengths: Ints, drift: float) -> Ints:
+    return np.maximum(drift * lengths, _LEAST_MARGIN).astype(np.int64)
 
 
 @bare_kernel
@@ -93,14 +105,18 @@ def _fill(
             plan.first_node[run + 1], plan.first_row[run + 1] = nodes, rows
 
 
-@bare_kernel
-def give_every_node_a_chance(
-    places: np.ndarray, first_arc: Ints, source: Ints, found: Ints, band: Ints
-) -> None:
-    """Let a node that `found` lacks take the frames between the visited ones before and after it.
+def completed(places: np.ndarray, first_arc: Ints, source: Ints, found: Ints) -> Ints:
+    """A node that `found` lacks takes the frames between the visited ones before and after it.
 
-    So a pause or a pronunciation that lost can come back. `band` starts as a copy of `found`.
+    So a pause or a pronunciation that lost can come back.
     """
+    band = found.copy()
+    _complete(places, first_arc, source, found, band)
+    return band
+
+
+@bare_kernel
+def _complete(places: np.ndarray, first_arc: Ints, source: Ints, found: Ints, band: Ints) -> None:
     for number in range(len(places)):
         place = places[number]
         own = slice(place.first_band, place.first_band + place.nodes)

@@ -143,8 +143,7 @@ class _Packed:
         kept = kernels.both_ways(
             packed, places, self._finals, plan, scores, scale, room, flow, tally, totals
         )
-        band = tally.band.copy()
-        bands.give_every_node_a_chance(places, self._first_arc, self._source, tally.band, band)
+        band = bands.completed(places, self._first_arc, self._source, tally.band)
         return _Found(totals, tally.counts, _first(kept, tally.found), band)
 
 
@@ -165,16 +164,12 @@ def _places(graphs: Sequence[Graph], tasks: Sequence[Task]) -> np.ndarray:
 
 
 class _Long:
-    """Keeps the forward scores only between blocks, and makes each block again on the way back.
-
-    It follows every node, and so has no band.
-    """
-
-    band_size = 0
+    """Keeps the forward scores only between blocks, and makes each block again on the way back."""
 
     def __init__(self, task: Task, penalty: float) -> None:
         self._task, self.lengths = task, np.array([task.stop - task.start])
         self.transition, self.bias = task.graph.transition, task.graph.biases(penalty)
+        self.band_size = task.graph.nodes
 
     def run(
         self,
@@ -187,17 +182,20 @@ class _Long:
     ) -> _Found:
         graph, first, stop = self._task
         arcs = kernels.Arcs(graph.first_arc, graph.source, weights, graph.densities[graph.row])
-        nodes = np.arange(graph.nodes, dtype=np.int32)
         length = max(CELLS // graph.nodes, math.isqrt(stop - first))
         entering = {first: np.full((1, graph.nodes), IMPOSSIBLE)}
         kernels.begin(arcs, graph.start, entering[first])
 
         def forward(start: int) -> Floats:
             frames = encoded[start : min(start + length, stop)]
-            scores = score_all(emissions, frames, graph.densities).ravel()
-            alpha = np.empty((len(frames) + 1, graph.nodes))
+            nodes = np.arange(graph.nodes, dtype=np.int32)
+            if band is not None:
+                nodes = bands.followed(band, start, start + len(frames), stop - first, drift)
+            own, rows = np.unique(arcs.density[nodes[nodes < len(graph.row)]], return_inverse=True)
+            scores = score_all(emissions, frames, own).ravel()
+            alpha = np.full((len(frames) + 1, graph.nodes), IMPOSSIBLE)
             alpha[:1] = entering[start]
-            kernels.forward(arcs, nodes, graph.row, scores, scale, alpha)
+            kernels.forward(arcs, nodes, rows.astype(np.int32), scores, scale, alpha)
             return alpha
 
         starts, parts = range(first, stop, length), []
@@ -209,7 +207,9 @@ class _Long:
         for start in reversed(starts):
             kept = kernels.backward(arcs, forward(start), start, start == first, flow, tally, 0)
             parts.append(_first(kept, tally.found))
-        return _Found(np.array([total]), tally.counts, _joined(parts), bands.unvisited(0))
+        places = _places([graph], [self._task])
+        found = bands.completed(places, graph.first_arc, graph.source, tally.band)
+        return _Found(np.array([total]), tally.counts, _joined(parts), found)
 
 
 def _flow(nodes: int, arcs: int) -> kernels.Flow:

@@ -205,7 +205,7 @@ def both_ways(
 
     Their graphs are laid end to end in `packed` and `finals`. `room` holds the largest trellis.
     """
-    kept, runs, opening = int64(0), plan.runs, np.bool_(True)
+    kept, runs, opening = int64(0), plan.runs, len(places) > 0  # a literal would compile again
     for number in range(len(places)):
         place = places[number]
         arcs = slice(place.first_arc, place.first_arc + place.arcs)

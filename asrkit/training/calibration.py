@@ -10,6 +10,7 @@ from asrkit.acoustic.observations import Observations, observe
 from asrkit.base.arrays import Floats
 from asrkit.base.errors import AsrkitError, log
 from asrkit.base.progress import track
+from asrkit.base.workers import Workers, batches
 from asrkit.corpus import noises
 from asrkit.embedded.pipeline import extractor
 from asrkit.scoring.alignment import RULES, align
@@ -44,16 +45,18 @@ def calibrate(recognizer: Recognizer, data: TrainingSet) -> Calibration | None:
     if isinstance(recognizer.evidence, Shortfall):
         weights = SHORTFALL_CALIBRATION.weights
     else:
-        weights = _fitted(recognizer, speech, impostors)
+        weights = _fitted(recognizer, speech, impostors, data.workspace.workers)
     loss = recognizer.model.config.training.reject_loss
     threshold = np.quantile(Calibration(weights, 0)(right), loss)
     return Calibration(weights, float(threshold), recognizer.evidence.kind)
 
 
-def _fitted(recognizer: Recognizer, speech: Floats, impostors: Floats) -> Floats:
+def _fitted(recognizer: Recognizer, speech: Floats, impostors: Floats, workers: Workers) -> Floats:
     groups = [speech]
     if isinstance(recognizer.evidence, Margins):
-        groups += [impostors, _noise_trials(recognizer)]
+        seeds = batches(range(_NOISE_CLIPS), _NOISE_CLIPS // 6)
+        noise = workers.map_apart(_noise_trials, recognizer, seeds)
+        groups += [impostors, np.concatenate(list(noise))]
     shares = zip(groups, (1, _IMPOSTORS, _IMPOSTORS), strict=False)
     importance = [
         np.full(len(group), share * len(speech) / max(len(group), 1)) for group, share in shares
@@ -106,11 +109,10 @@ def _speech_trials(recognizer: Recognizer, shard: Shard) -> tuple[Floats, Floats
     return np.concatenate(speech), np.concatenate(impostors)
 
 
-def _noise_trials(recognizer: Recognizer) -> Floats:
-    model = recognizer.model
-    rng, rate = np.random.default_rng(model.config.training.seed), model.frontend.rate
-    rows = [_no_trials(recognizer)]
-    for _ in range(0 if model.config.frontend.external else _NOISE_CLIPS):
+def _noise_trials(recognizer: Recognizer, seeds: Sequence[int]) -> Floats:
+    model, rows = recognizer.model, [_no_trials(recognizer)]
+    for seed in () if model.config.frontend.external else seeds:
+        rng, rate = np.random.default_rng([model.config.training.seed, seed]), model.frontend.rate
         noise = noises.noise("varied", rate, rate, rng, ()) * 10 ** rng.uniform(1, 3.5)
         features = extractor(model.config.frontend)(noise.astype(np.float32))
         rows.append(_trial(recognizer, observe(model, features).values[:], ()))

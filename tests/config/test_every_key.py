@@ -67,6 +67,7 @@ VALUES = {
     "training.penalty": -7,
     "training.few_examples": 99,
     "training.seed": 1,
+    "training.least_gain": 1000,
     "neural.width": 16,
     "neural.updates": 10,
     "neural.mixture_weight": 0.5,

@@ -49,7 +49,7 @@ def test_a_copy_is_seeded_and_keeps_its_labels(new_words, tmp_path):
 
 
 def test_robust_training_holds_up_in_noise(strings, string_model, new_strings, tmp_path):
-    run("corrupt", new_strings, "-o", tmp_path, "--noise", "white", "--snr", 3, "--pad", 0.3)
+    run("corrupt", new_strings, "-o", tmp_path, "--noise", "white", "--snr", 0, "--pad", 0.3)
     robust = asrkit.train(strings, config="robust")
     assert (
         accuracy(robust, tmp_path / "manifest.tsv")

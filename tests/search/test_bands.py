@@ -1,6 +1,5 @@
 """Forward-backward within the band of an earlier pass, against the exact one."""
 
-
 import numpy as np
 import pytest
 from models import model_of
@@ -21,6 +20,12 @@ def model():
     units += [silence_unit([QUIET]), pause_unit(QUIET)]
     gaussians = GaussianMixtures.single(8 * np.eye(5), np.ones((5, 5)), np.zeros(5))
     return model_of(units, Lexicon({"x": ((0,),), "y": ((1,), (2,))}, 3, 4), gaussians)
+
+
+@pytest.fixture(autouse=True, params=["whole", "in blocks"])
+def cells(request, monkeypatch):
+    if request.param == "in blocks":
+        monkeypatch.setattr(forward_backward, "CELLS", 400)
 
 
 def speech(*runs):
@@ -50,9 +55,9 @@ def test_a_band_spares_most_scores_and_changes_nothing(model, monkeypatch):
     monkeypatch.setattr(
         GaussianMixtures, "score", lambda *a: sizes.append(a[2].first_score[-1]) or score(*a)
     )
-    exact = expect(model, EVEN)
+    exact, all_scores = expect(model, EVEN), sum(sizes)
     assert same(expect(model, EVEN, band=exact.band), exact)
-    assert sizes[1] < 0.7 * sizes[0]
+    assert sum(sizes) - all_scores < 0.7 * all_scores
 
 
 @pytest.mark.parametrize(
@@ -81,9 +86,3 @@ def test_an_utterance_that_had_no_path_is_tried_in_full(model):
     failed = expect(model, EVEN, band=bands.unvisited(len(expect(model, EVEN).band)))
     assert failed.frames == 0
     assert same(expect(model, EVEN, band=failed.band), expect(model, EVEN))
-
-
-def test_utterances_that_are_worked_in_blocks_stay_exact(model, monkeypatch):
-    exact = expect(model, EVEN)
-    monkeypatch.setattr(forward_backward, "CELLS", 1000)
-    assert same(expect(model, EVEN, band=expect(model, EVEN).band), exact)

@@ -124,6 +124,6 @@ def test_scores_and_statistics_are_right_whatever_fills_the_lanes(columns, frame
     counts, sums, _ = gaussians.moments(gaussians.accumulate(gaussians.encode(x), posteriors))
     each = norm.logpdf(x[:, None], gaussians.means, np.sqrt(gaussians.variances)).sum(2)
     shares = np.exp(each + np.log(gaussians.weights) - found[range(frames), density, None])
-    shares *= (gaussians.owner == density[:, None]) & (shares > 1e-3)
+    shares *= (gaussians.owner == density[:, None]) & (shares > 1e-4)
     np.testing.assert_allclose(counts[:, 0], shares.sum(0), atol=1e-3)
     np.testing.assert_allclose(sums, shares.T @ (x - gaussians.centre), atol=2e-3)

@@ -37,6 +37,7 @@ _EXAMPLES_A_WORD = (3, 24)
 _VERSIONS, _VERSIONS_OF_RARER = (3, 18), (2, 10)
 _TESTED_WORDS = 15  # the commonest
 _FOLDS = 2
+_IMPOSTORS = 30  # at most; they need only tell whether about half are refused
 _LONGEST_EXAMPLE_FRAMES = 6_000
 _NEW_SPEAKERS = NormalDist(4.68, 1.63)  # right words' scores, by `recipes/verifier_scores.py`
 _LEAST_REFUSED = 0.5  # of other words, or the verifier cannot hear what tells these apart
@@ -89,7 +90,8 @@ def with_verifier(
     if tokens:  # speakers and rooms to come may differ more than these do, but hardly less
         threshold = min(threshold, float(np.quantile(np.concatenate(tokens), loss, method="lower")))
     pairs = zip(learnt, learnt[1:] + learnt[:1], strict=True)
-    impostors = [_scores(a.keyword, b.impostor)[0] for a, b in pairs if a is not b]
+    trials = [(a.keyword, b.impostor) for a, b in pairs if a is not b]
+    impostors = [_scores(*trial)[0] for trial in trials[:: -(-len(learnt) // _IMPOSTORS)]]
     if impostors and np.mean(np.less(impostors, threshold)) < _LEAST_REFUSED:
         log.info("The verifier cannot tell these words apart, so the model gets none")
         return model
