@@ -149,6 +149,8 @@ _TRAINING = [Condition("training.", *row) for row in (
     ("verifier", lambda j: not j.initial, "the model from --init keeps what it has"),
     ("reject_loss verifier", lambda j: j.config.training.rehearse, "no speech is held out"),
     ("least_gain", lambda j: not j.initial, "the model from --init has no flat start"),
+    ("least_gain", lambda j: not (j.phones and j.model.context == "cross-word"),
+        "the monophones of sentences get all their iterations"),
     ("final_iterations", lambda j: j.reshapes, "the model from --init keeps its shape"),
     ("split_iterations",
         lambda j: j.config.training.speaker_adaptive

@@ -29,7 +29,8 @@ def monophones(trainer: Trainer, flat: AcousticModel) -> AcousticModel:
     if not is_for_cross_word(model):
         return trainer.converge(model, 2 * training.iterations, trainer.data.originals)
     seed = _shortest(trainer.data.originals)
-    model = trainer.converge(model, 2 * training.iterations, seed)
+    # These all run: they are cheap, and the trees and the phrases are built on them.
+    model = trainer.iterate(model, 2 * training.iterations, seed)
     return sharpened(trainer, model, seed)
 
 
