@@ -1,17 +1,19 @@
 """Decoding a corpus: its utterances in groups, on workers, with their problems reported."""
 
+import itertools
 import operator
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 
 from asrkit.base.errors import fail, log, warn
 from asrkit.base.progress import track
-from asrkit.base.workers import batches, open_workers
+from asrkit.base.workers import Workers, batches, open_workers
 from asrkit.corpus.utterance import Utterance, repeated_ids
 from asrkit.search.results import Outcome, Result
 
 _SPEAKER_GROUP = 256  # most utterances that share statistics, and so memory
 _BATCH = 8
+_MANY_GROUPS = 64
 
 Task = Callable[[list[Utterance]], list[Outcome]]
 
@@ -35,9 +37,7 @@ def decode_all(
     groups = list(_groups(utterances, by_speaker, 1 if alone else _BATCH))
     outcomes: dict[int, Outcome] = {}
     with open_workers(jobs, scheduler) as workers:
-        done = workers.map(
-            operator.call, task, ([utterances[i] for i in group] for group in groups)
-        )
+        done = _outcomes(workers, task, [[utterances[i] for i in group] for group in groups])
         for group, found in zip(groups, track(done, "Recognizing", len(groups)), strict=True):
             for i, outcome in zip(group, found, strict=True):
                 if each:
@@ -46,6 +46,16 @@ def decode_all(
     ordered = [outcomes[i] for i in range(len(utterances))]
     _report(ordered)
     return [outcome.result for outcome in ordered]
+
+
+def _outcomes(
+    workers: Workers, task: Task, groups: list[list[Utterance]]
+) -> Iterator[list[Outcome]]:
+    """Many short searches would queue for the GIL. The first loads what forked workers need."""
+    if len(groups) < _MANY_GROUPS:
+        return workers.map(operator.call, task, groups)
+    first = list(workers.map(operator.call, task, groups[:1]))
+    return itertools.chain(first, workers.map_apart(operator.call, task, groups[1:]))
 
 
 def _report(outcomes: list[Outcome]) -> None:
