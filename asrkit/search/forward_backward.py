@@ -138,10 +138,11 @@ class _Packed:
         scores = emissions.score(encoded, plan.runs)
         packed = kernels.Arcs(self._first_arc, self._source, weights, self._density)
         room = np.empty(((self.lengths + 1) * places["nodes"]).max())
-        flow = _flow(places["nodes"].max(), len(weights))
+        largest = places["nodes"].max()
+        pairs, flow = np.empty(largest, kernels.PAIR), _flow(largest, len(weights))
         tally = _tally(self.band_size, len(weights), len(scores), emissions.count)
         kept = kernels.both_ways(
-            packed, places, self._finals, plan, scores, scale, room, flow, tally, totals
+            packed, places, self._finals, plan, scores, scale, room, pairs, flow, tally, totals
         )
         band = bands.completed(places, self._first_arc, self._source, tally.band)
         return _Found(totals, tally.counts, _first(kept, tally.found), band)
@@ -184,6 +185,7 @@ class _Long:
         arcs = kernels.Arcs(graph.first_arc, graph.source, weights, graph.densities[graph.row])
         length = max(CELLS // graph.nodes, math.isqrt(stop - first))
         entering = {first: np.full((1, graph.nodes), IMPOSSIBLE)}
+        pairs = np.empty(graph.nodes, kernels.PAIR)
         kernels.begin(arcs, graph.start, entering[first])
 
         def forward(start: int) -> Floats:
@@ -195,7 +197,7 @@ class _Long:
             scores = score_all(emissions, frames, own).ravel()
             alpha = np.full((len(frames) + 1, graph.nodes), IMPOSSIBLE)
             alpha[:1] = entering[start]
-            kernels.forward(arcs, nodes, rows.astype(np.int32), scores, scale, alpha)
+            kernels.forward(arcs, nodes, rows.astype(np.int32), scores, scale, alpha, pairs)
             return alpha
 
         starts, parts = range(first, stop, length), []

@@ -23,6 +23,13 @@ _SOFTPLUS = np.append(np.log1p(np.exp(-np.arange(_REACH * _STEPS) / _STEPS)), [0
 _SLOPES = np.diff(_SOFTPLUS)
 _INTERCEPTS = _SOFTPLUS[:-1] - _SLOPES * np.arange(len(_SLOPES))
 
+# Nearly every state has two arcs, so all that the forward pass reads of it is laid out together.
+PAIR = np.dtype(
+    [(name, "u4") for name in ("node", "scores", "one", "other")]
+    + [("one_weight", "f8"), ("other_weight", "f8"), ("is_whole", "?")],
+    align=True,
+)
+
 
 class Arcs(NamedTuple):
     """The arrays of a `Graph`, with each arc's log probability."""
@@ -66,8 +73,6 @@ def _arriving(graph: Arcs, node: int, alpha: Floats, t: int) -> float:
     if stop == first:
         return IMPOSSIBLE
     total = alpha[t, u(source[first])] + weight[first]
-    if stop == first + u(2):  # as nearly every state has, and quicker without a loop
-        return _log_add(total, alpha[t, u(source[first + u(1)])] + weight[first + u(1)])
     arc = first + u(1)
     while arc < stop:
         total = _log_add(total, alpha[t, u(source[arc])] + weight[arc])
@@ -85,19 +90,38 @@ def begin(graph: Arcs, start: int, alpha: Floats) -> None:
 
 @bare_kernel
 def forward(
-    graph: Arcs, nodes: Ints, rows: Ints, scores: Floats, scale: float, alpha: Floats
+    graph: Arcs,
+    nodes: Ints,
+    rows: Ints,
+    scores: Floats,
+    scale: float,
+    alpha: Floats,
+    pairs: np.ndarray,
 ) -> None:
     """Fill `alpha` (frames + 1, nodes) from its row 0; row t is how things stand after t frames.
 
     alpha_t(j) = log sum_i exp(alpha_(t-1)(i) + log a_ij) + scale log b_j(t). It follows only
     `nodes`, and the others must be IMPOSSIBLE. Those that emit have `rows` in `scores`, which is
-    (densities, frames), flat.
+    (densities, frames), flat. `pairs` is room for a PAIR for each.
     """
     frames, states = u(len(alpha) - 1), u(len(rows))
+    for i in range(states):
+        pair, arc = pairs[i], u(graph.first_arc[u(nodes[i])])
+        pair.node, pair.scores = nodes[i], u(rows[i]) * frames
+        pair.is_whole = u(graph.first_arc[u(nodes[i] + 1)]) == arc + u(2)
+        if pair.is_whole:
+            pair.one, pair.other = graph.source[arc], graph.source[arc + u(1)]
+            pair.one_weight, pair.other_weight = graph.weight[arc], graph.weight[arc + u(1)]
     for t in range(frames):
+        before, after, emitted = alpha[t], alpha[t + u(1)], scores[t:]
         for i in range(states):
-            node, emitted = u(nodes[i]), scores[u(rows[i]) * frames + t]
-            alpha[t + u(1), node] = _arriving(graph, node, alpha, t) + scale * emitted
+            pair = pairs[i]
+            if pair.is_whole:
+                one, other = before[pair.one], before[pair.other]
+                total = _log_add(one + pair.one_weight, other + pair.other_weight)
+            else:
+                total = _arriving(graph, u(pair.node), alpha, t)
+            after[pair.node] = total + scale * emitted[pair.scores]
         for i in range(states, u(len(nodes))):
             alpha[t + u(1), u(nodes[i])] = _arriving(graph, u(nodes[i]), alpha, t + u(1))
 
@@ -197,6 +221,7 @@ def both_ways(
     scores: Floats,
     scale: float,
     room: Floats,
+    pairs: np.ndarray,
     flow: Flow,
     tally: Tally,
     totals: Floats,
@@ -225,7 +250,7 @@ def both_ways(
             nodes = plan.nodes[plan.first_node[run] : plan.first_node[run + 1]]
             rows = plan.rows[plan.first_row[run] : plan.first_row[run + 1]]
             during = alpha[runs.start[run] - place.start : runs.stop[run] - place.start + 1]
-            forward(graph, nodes, rows, scores[runs.first_score[run] :], scale, during)
+            forward(graph, nodes, rows, scores[runs.first_score[run] :], scale, during, pairs)
         own_finals = finals[place.first_final : place.first_final + place.finals]
         totals[number] = settle(graph, alpha, own_finals, place.stop, flow)
         own = Tally(tally.counts[arcs], tally.band[place.first_band :], tally.found, tally.entry)
