@@ -45,18 +45,21 @@ def _loaded(module: str, name: str) -> Callable[..., None]:
     path = _path(module, name)
     code = _stored(path)
     if code is None:
-        code = _compiled(getattr(import_module(module), name))
+        compiled = _compiled(getattr(import_module(module), name))
+        code = _on_its_own(compiled)
+        if code is None:
+            return _Entry(compiled, compiled.address)
         _store(path, code)
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _this_machine())
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
-    return _Entry(engine)
+    return _Entry(engine, engine.get_function_address(_ENTRY))
 
 
 class _Entry:
-    def __init__(self, engine: Any) -> None:
-        self._engine = engine  # which owns the code
-        self._function = ctypes.CFUNCTYPE(None)(engine.get_function_address(_ENTRY))
+    def __init__(self, owner: Any, address: int) -> None:
+        self._owner = owner  # whose end would free the code
+        self._function = ctypes.CFUNCTYPE(None)(address)
 
     def __call__(self, *arguments: Any) -> None:
         self._function(*map(_as_word, arguments))
@@ -104,7 +107,7 @@ def _store(path: Path | None, code: bytes) -> None:
             file.write(hashlib.sha1(code).digest() + code)
 
 
-def _compiled(function: Callable[..., None]) -> bytes:
+def _compiled(function: Callable[..., None]) -> Any:
     import numba
 
     from asrkit.base.arrays import Floats, Ints
@@ -115,9 +118,12 @@ def _compiled(function: Callable[..., None]) -> bytes:
     kinds = {int: numba.int64, Floats: pointer(numba.float32), Ints: pointer(numba.int64)}
     *parameters, _result = function.__annotations__.values()
     signature = numba.void(*(kinds[kind] for kind in parameters))
-    compiled = numba.cfunc(signature, _nrt=False, forceinline=True, **OPTIONS)(function)
+    return numba.cfunc(signature, _nrt=False, forceinline=True, **OPTIONS)(function)
+
+
+def _on_its_own(compiled: Any) -> bytes | None:
+    """The machine code, or None if it calls into numba, and so must be compiled in every run."""
     module = llvm.parse_assembly(compiled.inspect_llvm())
     module.get_function(compiled.native_name).name = _ENTRY
-    needed = [f.name for f in module.functions if f.is_declaration and "llvm." not in f.name]
-    assert not needed, needed
-    return _this_machine().emit_object(module)
+    needs_more = any(f.is_declaration and "llvm." not in f.name for f in module.functions)
+    return None if needs_more else _this_machine().emit_object(module)

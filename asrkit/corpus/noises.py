@@ -40,7 +40,7 @@ def noise(
 
 
 def from_stock(length: int, rate: int, rng: np.random.Generator) -> Floats:
-    """Like the noise `varied`, but cut from a few dozen that are made once: ten times as quick."""
+    """Like the noise `varied`, but cut from a few dozen that are made only once."""
     track = _in_stock(int(rng.integers(_STOCK_NOISES)), rate)
     return np.resize(track[rng.integers(max(1, len(track) - length)) :], length)
 

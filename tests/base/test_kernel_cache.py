@@ -19,6 +19,9 @@ from asrkit.trial_helper import step
 def twice(x): return step(step(x))
 def fill(count: int, out: Floats) -> None:
     for i in range(count): out[i] = i * i
+def refuse(count: int, out: Floats) -> None:
+    if count < 0: raise ValueError
+    out[0] = 7
 """
 START = """
 import logging, sys, numpy, asrkit
@@ -62,6 +65,16 @@ print(out.tolist(), "numba" in sys.modules)
     (stored,) = (tmp_path / "cache").glob("fill-*.o")
     stored.write_bytes(stored.read_bytes()[:-100])
     assert output_of(code) == compiled
+
+
+def test_machine_code_that_needs_numba_runs_but_is_not_kept(output_of, tmp_path):
+    code = """
+from asrkit.base.machine_code import machine_code
+out = numpy.zeros(1, "f")
+machine_code("asrkit.trial_kernels", "refuse")(3, out)
+print(out.tolist())
+"""
+    assert output_of(code).endswith("[7.0]\n") and not list((tmp_path / "cache").glob("*.o"))
 
 
 @pytest.fixture

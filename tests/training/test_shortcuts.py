@@ -1,14 +1,17 @@
 """What makes training quick must not change what it finds."""
 
+import subprocess
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from support import rows_of, run, start, write_manifest
 
 import asrkit
 from asrkit.acoustic import bundled, causal
 from asrkit.acoustic.observations import observe
 from asrkit.api.model import parts_of
+from asrkit.recognition import batch
 from asrkit.search.decoder import Weights
 from asrkit.training import baum_welch, penalty, recipe
 from asrkit.training.schedule import Phase
@@ -72,3 +75,14 @@ def test_running_text_gets_one_warning_and_not_one_for_each_rare_word(caplog):
     brief = {"model.states": 1, "model.mixtures": 1, "training.iterations": 1}
     asrkit.train(data, settings=brief | {"training.rehearse": False})
     assert "too rare for models of whole words" in caplog.text and "has only" not in caplog.text
+
+
+def test_forked_workers_recognize_what_one_process_does(string_model, new_strings, tmp_path):
+    rows = [r | {"id": f"u{i}", "speaker": f"s{i}"} for i, r in enumerate(rows_of(new_strings) * 6)]
+    rows[40]["audio"] = str(tmp_path / "gone.wav")
+    write_manifest(tmp_path / "many.tsv", rows)
+    command = ["-q", "recognize", string_model, tmp_path / "many.tsv", "--format", "json"]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    forked, alone = start(*command, "-j", 2, **pipes), run(*command, "-j", 1, status=1)
+    assert len(rows) > batch._MANY_GROUPS and "gone.wav: no such file" in alone.stderr
+    assert forked.communicate() == (alone.stdout, alone.stderr) and forked.returncode == 1
