@@ -149,6 +149,8 @@ _TRAINING = [Condition("training.", *row) for row in (
     ("verifier", lambda j: not j.initial, "the model from --init keeps what it has"),
     ("reject_loss verifier", lambda j: j.config.training.rehearse, "no speech is held out"),
     ("least_gain", lambda j: not j.initial, "the model from --init has no flat start"),
+    ("least_gain", lambda j: j.config.training.iterations > (1 if j.phones else 2),
+        "training.iterations is so low that none can be spared"),
     ("least_gain", lambda j: not (j.phones and j.model.context == "cross-word"),
         "the monophones of sentences get all their iterations"),
     ("final_iterations", lambda j: j.reshapes, "the model from --init keeps its shape"),
