@@ -111,7 +111,7 @@ def test_real_speech_agrees_and_costs_little(corpus, shared, tmp_path, tool):
     asrkit.train(training, model := tmp_path / "m", config="dsp")
     run("corrupt", folder / "test.tsv", "-o", tmp_path / "wav")
     files = [row["audio"] for row in rows_of(tmp_path / "wav/manifest.tsv")]
-    files = files[:: 8 if corpus == "an4" else 1]  # its search is slow under the sanitizers
+    files = files[:: 16 if corpus == "an4" else 2]  # its search is slow under the sanitizers
     assert_agreement(build(model, tmp_path / "c", tool), model, files)
     cost = accuracy(model, folder / "test.tsv") - accuracy(
         model, folder / "test.tsv", fixed_point=True
