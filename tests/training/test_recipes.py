@@ -103,9 +103,9 @@ def test_rejection_refuses_noise_and_unknown_words(words, new_words):
         assert result.text == ("" if said == "right" else said)
 
 
-@pytest.mark.parametrize(("corpus", "least"), [("fsdd", 99), ("commands", 92.5), ("an4", 89.5)])
+@pytest.mark.parametrize(("corpus", "least"), [("fsdd", 99), ("commands", 93), ("an4", 90)])
 def test_the_default_on_real_speech(corpus, least, shared):
-    """Another processor's rounding may move these by a point. Only AN4 has a penalty to tune."""
+    """Only AN4 has a penalty to tune."""
     folder = shared / "corpora" / corpus
     model = asrkit.train(folder / "train.tsv", settings={"training.rehearse": corpus == "an4"})
     assert accuracy(model, folder / "test.tsv") >= least
