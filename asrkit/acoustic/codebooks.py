@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from asrkit.acoustic import codebook_kernels as kernels
-from asrkit.acoustic.gaussian_kernels import weighted_sums
+from asrkit.acoustic.accumulators import weighted_sums
 from asrkit.acoustic.scorer import Runs
 from asrkit.acoustic.trainable import Posteriors, Statistics
 from asrkit.base.arrays import Floats, Ints, offsets

@@ -1,65 +1,95 @@
-"""The compiled loops of Gaussian mixtures."""
+"""The compiled loops that score Gaussian mixtures, with a frame in each lane."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from asrkit.acoustic.scorer import Runs
-from asrkit.acoustic.trainable import Posteriors
-from asrkit.base.arrays import Floats, Ints, aligned
-from asrkit.base.kernels import bare_kernel, exp_of_lanes, inlined, kernel, log_of_lanes
+from asrkit.base.arrays import Floats, Ints
+from asrkit.base.kernels import exp_of_lanes, inlined, kernel, log_of_lanes
 from asrkit.base.kernels import unsigned as u
-from asrkit.base.lanes import WIDTH, filled, load, maximum, store, total_of, transpose
+from asrkit.base.lanes import WIDTH, Lanes, filled, load, maximum, store, transpose
 
 _F = np.float32
-_WORTH_COUNTING = 1e-4  # a posterior
 
 
-@bare_kernel
-def expand(observations: Floats, centre: Floats, rows: Floats) -> None:
-    """Fill `rows` with [x, x^2, 1, 0...] about `centre`. They are padded to whole lanes."""
-    frames, dimension = observations.shape
-    width = rows.shape[1]
-    for t in range(frames):
-        store(rows, (t + 1) * width - WIDTH, filled(0))
-        for d in range(dimension if dimension < WIDTH else 0):
-            x = observations[t, d] - centre[d]
-            rows[t, d], rows[t, dimension + d] = x, x * x
-        for part in range(0 if dimension < WIDTH else (dimension + WIDTH - 1) // WIDTH):
-            d = min(part * WIDTH, dimension - WIDTH)  # the last overlaps the one before
-            xs = load(observations, t * dimension + d) - load(centre, d)
-            store(rows, t * width + d, xs)
-            store(rows, t * width + dimension + d, xs * xs)
-        rows[t, 2 * dimension] = 1
+class Packed(NamedTuple):
+    """Mixtures as the loops read them. Frames and `centre` have at least WIDTH columns."""
+
+    table: Floats  # a row's product with [x, x^2, 1] is its Gaussian's weighted log density
+    centre: Floats  # which x is measured from
+    first: Ints
+    dimension: int
 
 
 @kernel
-def score(rows: Floats, table: Floats, first: Ints, runs: Runs, dimension: int) -> Floats:
-    """A frame in each lane, so that short runs are scored as quickly as long ones."""
+def score(frames: Floats, mixtures: Packed, runs: Runs) -> Floats:
+    """Short runs are scored as quickly as long ones."""
     start, stop, first_density, densities, first_score = runs
-    scores, most = np.empty(first_score[-1], _F), 0
+    scores, most, first = np.empty(first_score[-1], _F), 0, mixtures.first
     for run in range(len(start)):
         count = 0
         for i in range(first_density[run], first_density[run + 1]):
             count += first[densities[i] + 1] - first[densities[i]]
         most = max(most, count)
     gaussians, each = np.empty(most + 3, np.int64), np.empty((most + 3) * WIDTH, _F)
-    columns, width = np.empty((dimension + WIDTH) * WIDTH, _F), rows.shape[1]
+    columns = np.empty(frames.shape[1] * WIDTH, _F)
     for run in range(len(start)):
-        own, frames = densities[first_density[run] : first_density[run + 1]], stop[run] - start[run]
-        count = _list_gaussians(own, first, gaussians)
-        for block in range((frames + WIDTH - 1) // WIDTH):
+        own, length = densities[first_density[run] : first_density[run + 1]], stop[run] - start[run]
+        count = list_gaussians(own, first, gaussians)
+        for block in range((length + WIDTH - 1) // WIDTH):
             done = block * WIDTH
-            present = min(WIDTH, frames - done)
-            for part in range((dimension + WIDTH - 1) // WIDTH):
-                corner = (start[run] + done) * width + part * WIDTH
-                transpose(rows, corner, width, present, columns, part * WIDTH * WIDTH, WIDTH)
-            for four in range((count + 3) // 4):
-                _four_gaussians(columns, table, dimension, gaussians, 4 * four, each)
-            _mix(each, first, own, present, frames, scores[first_score[run] + done :])
+            present = min(WIDTH, length - done)
+            _turn(frames, start[run] + done, present, mixtures, columns)
+            score_gaussians(columns, mixtures, gaussians, count, each)
+            _mix(each, first, own, present, length, scores[first_score[run] + done :])
     return scores
 
 
+@kernel
+def score_by_frame(frames: Floats, mixtures: Packed, densities: Ints, scores: Floats) -> None:
+    """Fill these columns of `scores`, which has a row for each frame and more to make whole lanes.
+
+    Sixteen densities meet all the frames in turn, and so stay in the processor's nearest cache.
+    """
+    first, width, most = mixtures.first, scores.shape[1], 0
+    for density in densities:
+        most = max(most, WIDTH * (first[density + 1] - first[density]))
+    gaussians, each = np.empty(most + 3, np.int64), np.empty((most + 3) * WIDTH, _F)
+    columns = np.empty((len(scores) // WIDTH, frames.shape[1] * WIDTH), _F)
+    square = np.empty(WIDTH * WIDTH, _F)
+    for block in range(len(columns)):
+        present = min(WIDTH, len(frames) - block * WIDTH)
+        _turn(frames, block * WIDTH, present, mixtures, columns[block])
+    for part in range((len(densities) + WIDTH - 1) // WIDTH):
+        own = densities[part * WIDTH : (part + 1) * WIDTH]
+        count, in_a_row = list_gaussians(own, first, gaussians), 0
+        for i in range(len(own)):
+            in_a_row += own[i] == own[0] + i
+        for block in range(len(columns)):
+            score_gaussians(columns[block], mixtures, gaussians, count, each)
+            _mix(each, first, own, WIDTH, WIDTH, square)
+            if in_a_row == WIDTH:
+                transpose(square, 0, WIDTH, WIDTH, scores, block * WIDTH * width + own[0], width)
+                continue
+            for i in range(len(own)):
+                for lane in range(WIDTH):
+                    scores[u(block * WIDTH + lane), u(own[i])] = square[u(i * WIDTH + lane)]
+
+
 @inlined
-def _list_gaussians(densities: Ints, first: Ints, gaussians: Ints) -> int:
+def _turn(frames: Floats, start: int, present: int, mixtures: Packed, columns: Floats) -> None:
+    """Give each dimension of sixteen frames its lanes in `columns`, about the centre."""
+    width = frames.shape[1]
+    for part in range((width + WIDTH - 1) // WIDTH):
+        d = min(part * WIDTH, width - WIDTH)  # the last overlaps the one before
+        transpose(frames, start * width + d, width, present, columns, d * WIDTH, WIDTH)
+    for d in range(width):
+        store(columns, d * WIDTH, load(columns, d * WIDTH) - mixtures.centre[d])
+
+
+@inlined
+def list_gaussians(densities: Ints, first: Ints, gaussians: Ints) -> int:
     """Returns their number. Any three follow them, to fill the last group of four."""
     count = 0
     for i in range(len(densities)):
@@ -70,24 +100,40 @@ def _list_gaussians(densities: Ints, first: Ints, gaussians: Ints) -> int:
 
 
 @inlined
-def _four_gaussians(
-    columns: Floats, table: Floats, dimension: int, gaussians: Ints, at: int, each: Floats
+def score_gaussians(
+    columns: Floats, mixtures: Packed, gaussians: Ints, count: int, each: Floats
 ) -> None:
-    """Four independent sums keep the processor's multipliers busy."""
-    a, b, c, d = u(gaussians[at]), u(gaussians[at + 1]), u(gaussians[at + 2]), u(gaussians[at + 3])
-    constant = u(2 * dimension)
-    sum_a, sum_b = filled(table[a, constant]), filled(table[b, constant])
-    sum_c, sum_d = filled(table[c, constant]), filled(table[d, constant])
-    for column in range(dimension):
-        x, linear, square = load(columns, column * WIDTH), u(column), u(dimension + column)
-        sum_a += (table[a, square] * x + table[a, linear]) * x
-        sum_b += (table[b, square] * x + table[b, linear]) * x
-        sum_c += (table[c, square] * x + table[c, linear]) * x
-        sum_d += (table[d, square] * x + table[d, linear]) * x
-    store(each, at * WIDTH, sum_a)
-    store(each, (at + 1) * WIDTH, sum_b)
-    store(each, (at + 2) * WIDTH, sum_c)
-    store(each, (at + 3) * WIDTH, sum_d)
+    """Into lanes for `each`. Four independent sums keep the processor's multipliers busy."""
+    table, dimension = mixtures.table, mixtures.dimension
+    for four in range((count + 3) // 4):
+        at, constant = 4 * four, u(2 * dimension)
+        a, b = u(gaussians[at]), u(gaussians[at + 1])
+        c, d = u(gaussians[at + 2]), u(gaussians[at + 3])
+        sum_a, sum_b = filled(table[a, constant]), filled(table[b, constant])
+        sum_c, sum_d = filled(table[c, constant]), filled(table[d, constant])
+        for column in range(dimension):
+            x, linear, square = load(columns, column * WIDTH), u(column), u(dimension + column)
+            sum_a += (table[a, square] * x + table[a, linear]) * x
+            sum_b += (table[b, square] * x + table[b, linear]) * x
+            sum_c += (table[c, square] * x + table[c, linear]) * x
+            sum_d += (table[d, square] * x + table[d, linear]) * x
+        store(each, at * WIDTH, sum_a)
+        store(each, (at + 1) * WIDTH, sum_b)
+        store(each, (at + 2) * WIDTH, sum_c)
+        store(each, (at + 3) * WIDTH, sum_d)
+
+
+@inlined
+def exponentiate(each: Floats, start: int, stop: int) -> tuple[Lanes, Lanes]:
+    """Replace some Gaussians' scores by e^(score - top), and return their top and their total."""
+    top, total = load(each, start * WIDTH), filled(0)
+    for gaussian in range(start + 1, stop):
+        top = maximum(top, load(each, gaussian * WIDTH))
+    for gaussian in range(start, stop):
+        relative = exp_of_lanes(load(each, gaussian * WIDTH) - top)
+        store(each, gaussian * WIDTH, relative)
+        total += relative
+    return top, total
 
 
 @inlined
@@ -98,79 +144,14 @@ def _mix(
     row = 0
     for i in range(len(densities)):
         stop = row + first[densities[i] + 1] - first[densities[i]]
-        top = load(each, row * WIDTH)
+        mixed = load(each, row * WIDTH)
         if stop > row + 1:
-            total = filled(0)
-            for gaussian in range(row + 1, stop):
-                top = maximum(top, load(each, gaussian * WIDTH))
-            for gaussian in range(row, stop):
-                total += exp_of_lanes(load(each, gaussian * WIDTH) - top)
-            top += log_of_lanes(total)
+            top, total = exponentiate(each, row, stop)
+            mixed = top + log_of_lanes(total)
         if present == WIDTH:
-            store(out, i * stride, top)
+            store(out, i * stride, mixed)
         else:
-            store(each, row * WIDTH, top)
+            store(each, row * WIDTH, mixed)
             for lane in range(present):
                 out[i * stride + lane] = each[row * WIDTH + lane]
         row = stop
-
-
-@kernel
-def share(
-    rows: Floats, table: Floats, first: Ints, posteriors: Posteriors
-) -> tuple[Ints, Ints, Floats]:
-    """Divide each density's posterior among its Gaussians: (frame, Gaussian, weight)."""
-    frame, density, weight = posteriors
-    size, kept = 0, 0
-    for i in range(len(density)):
-        size += first[density[i] + 1] - first[density[i]]
-    frames, gaussians = np.empty(size, np.int32), np.empty(size, np.int32)
-    weights = np.empty(size + WIDTH, _F)
-    # Three short loops, since in a single one each step would wait for the last.
-    for i in range(len(frame)):
-        start, stop = first[u(density[i])], first[u(density[i] + 1)]
-        top = _F(-1e30)
-        for gaussian in range(start, stop):
-            score = _dot(table, gaussian, rows, frame[i]) if stop > start + 1 else _F(0)
-            gaussians[u(kept)], weights[u(kept)] = gaussian, score
-            top, kept = max(top, score), kept + 1
-        for one in range(kept - (stop - start), kept):
-            weights[u(one)] -= top
-    for block in range((size + WIDTH - 1) // WIDTH):
-        store(weights, block * WIDTH, exp_of_lanes(load(weights, block * WIDTH)))
-    kept = at = 0
-    for i in range(len(frame)):
-        stop, total = at + first[u(density[i] + 1)] - first[u(density[i])], _F(0)
-        for one in range(at, stop):
-            total += weights[u(one)]
-        for one in range(at, stop):
-            frames[u(kept)], gaussians[u(kept)] = frame[i], gaussians[u(one)]
-            weights[u(kept)] = weights[u(one)] * (weight[i] / total)
-            kept += weights[u(kept)] > _WORTH_COUNTING
-        at = stop
-    return frames[:kept], gaussians[:kept], weights[:kept]
-
-
-@inlined
-def _dot(table: Floats, gaussian: int, rows: Floats, frame: int) -> np.float32:
-    width, products, at = rows.shape[1], filled(0), 0
-    while at < width:
-        products += load(table, gaussian * width + at) * load(rows, frame * width + at)
-        at += WIDTH
-    return total_of(products)
-
-
-def weighted_sums(rows: Floats, frame: Ints, group: Ints, weight: Floats, groups: int) -> Floats:
-    """The float64 sum of `weight * rows[frame]` in each group."""
-    sums = aligned((groups, rows.shape[1]), np.float64)
-    sums.fill(0)
-    _add_rows(rows, frame, group, weight, sums)
-    return sums
-
-
-@bare_kernel
-def _add_rows(rows: Floats, frame: Ints, group: Ints, weight: Floats, sums: Floats) -> None:
-    for i in range(len(frame)):
-        into, row, w = u(group[i]), u(frame[i]), np.float64(weight[i])
-        for k in range(rows.shape[1]):
-            sums[into, k] += w * rows[row, k]

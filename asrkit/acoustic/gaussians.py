@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from asrkit.acoustic import gaussian_kernels as kernels
+from asrkit.acoustic.accumulators import gaussian_posteriors, gaussian_sums
 from asrkit.acoustic.scorer import Runs
 from asrkit.acoustic.trainable import Posteriors, Statistics
 from asrkit.base.arrays import Floats, Ints, aligned, is_partition, offsets, ranges
@@ -56,34 +57,41 @@ class GaussianMixtures:
         return self.means.mean(0).astype(np.float32)
 
     @cached_property
-    def _table(self) -> Floats:
-        """One row a Gaussian, whose product with an encoded frame is its weighted log density."""
+    def _packed(self) -> kernels.Packed:
         means, precisions = self.means - self.centre, 1 / self.variances
         constant = (np.log(2 * np.pi * self.variances) + means**2 * precisions).sum(1)
         log_weights = np.log(np.maximum(self.weights, 1e-30))
         table = np.column_stack([means * precisions, -precisions / 2, log_weights - constant / 2])
         padded = aligned((len(table), table.shape[1] + -table.shape[1] % WIDTH))
         padded[:, : table.shape[1]], padded[:, table.shape[1] :] = table, 0
-        return padded
+        return kernels.Packed(padded, self.encode(self.centre[None])[0], self.first, means.shape[1])
 
     def encode(self, observations: Floats) -> Floats:
-        rows = aligned((len(observations), self._table.shape[1]))
-        kernels.expand(np.ascontiguousarray(observations, np.float32), self.centre, rows)
-        return rows
+        """The frames as they are, unless they are too narrow to fill the lanes."""
+        if (missing := WIDTH - observations.shape[1]) > 0:
+            observations = np.pad(observations, ((0, 0), (0, missing)))
+        return np.ascontiguousarray(observations, np.float32)
 
     def score(self, encoded: Floats, runs: Runs) -> Floats:
         """log b(x) = log sum_m w_m N(x; mean_m, diag variance_m)."""
-        return kernels.score(encoded, self._table, self.first, runs, self.means.shape[1])
+        return kernels.score(encoded, self._packed, runs)
+
+    def score_by_frame(self, observations: Floats, densities: Ints) -> Floats:
+        """(frames, all densities), with zeros in the other columns than `densities`."""
+        shape = (len(observations) + -len(observations) % WIDTH, self.count)
+        scores = (np.empty if len(densities) == self.count else np.zeros)(shape, np.float32)
+        own = densities.astype(np.int64, copy=False)
+        kernels.score_by_frame(self.encode(observations), self._packed, own, scores)
+        return scores[: len(observations)]
 
     def share(self, encoded: Floats, posteriors: Posteriors) -> Posteriors:
         """The posteriors of single Gaussians."""
         if len(self.weights) == self.count:
             return posteriors
-        return Posteriors(*kernels.share(encoded, self._table, self.first, posteriors))
+        return gaussian_posteriors(encoded, self._packed, posteriors)
 
     def accumulate(self, encoded: Floats, posteriors: Posteriors) -> Statistics:
-        shares = self.share(encoded, posteriors)
-        return {"moments": kernels.weighted_sums(encoded, *shares, len(self.weights))}
+        return {"moments": gaussian_sums(encoded, self._packed, posteriors)}
 
     def moments(self, statistics: Statistics) -> tuple[Floats, Floats, Floats]:
         """Each Gaussian's frames (a column), and its sums of x and x^2 about `centre`."""

@@ -7,13 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from asrkit.acoustic.gaussians import GaussianMixtures
-from asrkit.acoustic.scorer import Runs, score_all
+from asrkit.acoustic.scorer import Runs
 from asrkit.acoustic.tdnn import Layer, TimeDelayNetwork
 from asrkit.base.arrays import Floats
 from asrkit.base.kernels import kernel
 from asrkit.base.parts import part
-
-_TILE = 16
 
 
 @part("hybrid")
@@ -75,8 +73,10 @@ class Hybrid:
         scores -= self.log_priors.astype(np.float32)
         scores *= (1 - self.mixture_weight) * self.network_scale
         if self.mixture_weight and len(features):
-            own = score_all(self.mixtures, self.mixtures.encode(features), np.arange(self.count))
-            _add_floored(scores, own, own.max(0) - self.mixture_range, self.mixture_weight)
+            own = self.mixtures.score_by_frame(features, np.arange(self.count))
+            np.maximum(own, own.max(1, keepdims=True) - self.mixture_range, out=own)
+            own *= self.mixture_weight
+            scores += own
         return scores
 
     def score(self, encoded: Floats, runs: Runs) -> Floats:
@@ -93,18 +93,6 @@ class Hybrid:
             and 0 < self.network_scale < 1e6
             and self.mixture_range > 0
         )
-
-
-@kernel
-def _add_floored(scores: Floats, own: Floats, floors: Floats, weight: float) -> None:
-    """`own` is (densities, frames). It is turned in tiles, which stay in the cache."""
-    frames, count = scores.shape
-    for first in range(0, count, _TILE):
-        for frame in range(frames):
-            for density in range(first, min(first + _TILE, count)):
-                scores[frame, density] += np.float32(weight) * max(
-                    own[density, frame], floors[frame]
-                )
 
 
 @kernel

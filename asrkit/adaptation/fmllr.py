@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from asrkit.acoustic.gaussian_kernels import weighted_sums
+from asrkit.acoustic.accumulators import weighted_sums
 from asrkit.acoustic.gaussians import GaussianMixtures
 from asrkit.acoustic.model import AcousticModel
 from asrkit.acoustic.trainable import Posteriors

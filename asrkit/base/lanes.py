@@ -1,11 +1,13 @@
 """Sixteen floats that a kernel works on at once, in the processor's vector registers.
 
 A compiler vectorises long, simple loops by itself. This is for the others, such as an FFT of
-sixteen frames side by side. Lanes take + - * / with each other and with a float32.
+sixteen frames side by side. Lanes take + - * / with each other and with a number of their type.
+Of float64 or int64 the same room holds eight, which are *wide* lanes.
 """
 
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
@@ -14,6 +16,7 @@ from numba.core.cgutils import get_or_insert_function
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 WIDTH = 16  # one register of AVX-512, two of AVX2, four of NEON
+WIDE = WIDTH // 2
 
 Lanes = Any  # for annotations: the values exist only inside kernels
 
@@ -22,33 +25,45 @@ _MANTISSA_BITS, _EXPONENT_BIAS = 23, 127
 
 
 class _LanesType(types.Type):
-    def __init__(self) -> None:
-        super().__init__("Lanes")
+    def __init__(self, number: Any, vector: Any) -> None:
+        self.number, self.vector = number, vector
+        super().__init__(f"Lanes({number})")
 
 
-_LANES = _LanesType()
+_LANES = _LanesType(types.float32, _FLOATS)
+_DOUBLES = _LanesType(types.float64, ir.VectorType(ir.DoubleType(), WIDE))
+_LONGS = _LanesType(types.int64, ir.VectorType(ir.IntType(64), WIDE))
+_LANES_OF = {kind.number: kind for kind in (_LANES, _DOUBLES, _LONGS)}
 
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _FLOATS)
+        super().__init__(manager, numba_type, numba_type.vector)
 
 
-def _spread(builder: Any, value: Any) -> Any:
-    """A float in every lane. Lanes stay as they are."""
-    if value.type == _FLOATS:
+def _spread(builder: Any, value: Any, vector: Any = _FLOATS) -> Any:
+    """A number in every lane. Lanes stay as they are."""
+    if value.type == vector:
         return value
-    first = builder.insert_element(ir.Constant(_FLOATS, None), value, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.Constant(_INTS, None))
+    first = builder.insert_element(ir.Constant(vector, None), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, _order([0] * vector.count))
+
+
+def _order(lanes: list[int]) -> Any:
+    return ir.VectorType(ir.IntType(32), len(lanes))(lanes)
 
 
 def _define_operator(function: Callable[..., Any], instruction: str) -> None:
-    pairs = ((_LANES, _LANES), (_LANES, types.float32), (types.float32, _LANES))
-    type_callable(function)(lambda _: lambda a, b: _LANES if (a, b) in pairs else None)
+    pairs = {
+        pair: kind
+        for kind in (_LANES, _DOUBLES)
+        for pair in ((kind, kind), (kind, kind.number), (kind.number, kind))
+    }
+    type_callable(function)(lambda _: lambda a, b: pairs.get((a, b)))
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        operands = (_spread(builder, value) for value in values)
+        operands = (_spread(builder, value, signature.return_type.vector) for value in values)
         return getattr(builder, instruction)(*operands, flags=["contract"])
 
     for pair in pairs:
@@ -61,11 +76,11 @@ for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truedi
 
 
 def _address(context: Any, builder: Any, kind: Any, start: Any, index: Any) -> Any:
-    """Of the lanes that start at a flat index of a C-ordered float32 array, or of a pointer."""
-    assert kind.dtype == types.float32 and getattr(kind, "layout", "C") == "C"
+    """Of the lanes that start at a flat index of a C-ordered array, or of a pointer."""
+    assert getattr(kind, "layout", "C") == "C"
     if isinstance(kind, types.Array):
         start = context.make_array(kind)(context, builder, start).data
-    return builder.bitcast(builder.gep(start, [index]), _FLOATS.as_pointer())
+    return builder.bitcast(builder.gep(start, [index]), _LANES_OF[kind.dtype].vector.as_pointer())
 
 
 @intrinsic
@@ -73,7 +88,19 @@ def load(_: Any, floats: Any, index: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, floats, *values), align=4)
 
-    return _LANES(floats, types.intp), build
+    return _LANES_OF[floats.dtype](floats, types.intp), build
+
+
+@intrinsic
+def load_wide(_: Any, floats: Any, index: Any) -> Any:
+    """Eight of a float32 array, as float64."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        half = ir.VectorType(ir.FloatType(), WIDE).as_pointer()
+        address = builder.bitcast(_address(context, builder, floats, *values), half)
+        return builder.fpext(builder.load(address, align=4), _DOUBLES.vector)
+
+    return _DOUBLES(floats, types.intp), build
 
 
 @intrinsic
@@ -82,7 +109,20 @@ def store(_: Any, floats: Any, index: Any, lanes: Any) -> Any:
         builder.store(values[2], _address(context, builder, floats, *values[:2]), align=4)
         return context.get_dummy_value()
 
-    return types.void(floats, types.intp, _LANES), build
+    return types.void(floats, types.intp, _LANES_OF[floats.dtype]), build
+
+
+@intrinsic
+def add_to_doubles(_: Any, doubles: Any, index: Any, lanes: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        sixteen = ir.VectorType(ir.DoubleType(), WIDTH)
+        start = _address(context, builder, doubles, *values[:2])
+        address = builder.bitcast(start, sixteen.as_pointer())
+        total = builder.fadd(builder.load(address, align=8), builder.fpext(values[2], sixteen))
+        builder.store(total, address, align=8)
+        return context.get_dummy_value()
+
+    return types.void(doubles, types.intp, _LANES), build
 
 
 @intrinsic
@@ -124,24 +164,42 @@ def filled(_: Any, value: Any) -> Any:
     return _LANES(types.float32), lambda _, builder, __, values: _spread(builder, *values)
 
 
+def _greater(builder: Any, one: Any, other: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", one, other), one, other)
+
+
 @intrinsic
 def maximum(_: Any, one: Any, other: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.select(builder.fcmp_ordered(">", *values), *values)
+    return one(one, one), lambda _, builder, __, values: _greater(builder, *values)
 
-    return _LANES(_LANES, _LANES), build
+
+@intrinsic
+def where_greater(_: Any, one: Any, other: Any, then: Any, otherwise: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *values[:2]), *values[2:])
+
+    return then(one, one, then, then), build
+
+
+def _folded(builder: Any, lanes: Any, combine: Callable[[Any, Any], Any]) -> Any:
+    count = half = lanes.type.count
+    while half := half // 2:
+        upper = _order([(lane + half) % count for lane in range(count)])
+        lanes = combine(lanes, builder.shuffle_vector(lanes, lanes, upper))
+    return builder.extract_element(lanes, ir.IntType(32)(0))
 
 
 @intrinsic
 def total_of(_: Any, lanes: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        sums, half = values[0], WIDTH // 2
-        while half:
-            upper = _INTS([(lane + half) % WIDTH for lane in range(WIDTH)])
-            sums, half = builder.fadd(sums, builder.shuffle_vector(sums, sums, upper)), half // 2
-        return builder.extract_element(sums, ir.IntType(32)(0))
+    return lanes.number(lanes), lambda _, builder, __, own: _folded(builder, *own, builder.fadd)
 
-    return types.float32(_LANES), build
+
+@intrinsic
+def greatest_of(_: Any, lanes: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _folded(builder, values[0], partial(_greater, builder))
+
+    return lanes.number(lanes), build
 
 
 @intrinsic

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrkit.acoustic.gaussian_kernels import weighted_sums
+from asrkit.acoustic.accumulators import weighted_sums
 from asrkit.acoustic.model import AcousticModel
 from asrkit.acoustic.trainable import Statistics
 from asrkit.base.arrays import Floats

@@ -11,7 +11,7 @@ from asrkit.base.kernels import kernel
 from asrkit.search import token_passing, tokens
 from asrkit.search.decoding_graph import DecodingGraph
 from asrkit.search.paths import Crossing, Path
-from asrkit.search.tokens import NONE, Pool, Rules, Workspace
+from asrkit.search.tokens import FIRST_TOKEN, NONE, Pool, Rules, Workspace
 from asrkit.search.unit_graph import IMPOSSIBLE
 
 _FIRST_INSTANCES = 4096
@@ -90,12 +90,16 @@ class Decoder:
         return bool(self._counts["pruned"][0])
 
     @property
+    def _pool(self) -> Pool:
+        return self._pools[self.frames % 2]
+
+    @property
     def instances(self) -> np.ndarray:
-        return self._pools[self.frames % 2].instances[: self._counts["instances"][0]]
+        return self._pool.instances[: self._counts["instances"][0]]
 
     @property
     def arrivals(self) -> np.ndarray:
-        return self._pools[self.frames % 2].arrivals[: self._counts["arrivals"][0]]
+        return self._pool.arrivals[: self._counts["arrivals"][0]]
 
     @property
     def records(self) -> np.ndarray:
@@ -105,7 +109,7 @@ class Decoder:
         """Take frames: float32 (frames, the model's densities). Any division gives one result."""
         graph = self.graph
         while True:
-            search = token_passing.Search(
+            search = tokens.Search(
                 graph.edges, graph.hmms, graph.automaton, self._rules, self._work
             )
             scores = scores[
@@ -141,9 +145,9 @@ class Decoder:
 
     def open_ends(self) -> Ends:
         """In place of `ends`, the active paths as far as their last records, best first."""
-        active = self._pools[self.frames % 2].tokens[self._active_tokens()]
-        active = active[np.argsort(-active["score"])]
-        return Ends(np.zeros(len(active), np.int64), active["score"], active["backpointer"])
+        pool, active = self._pool, self._active_tokens()
+        active = active[np.argsort(-pool.score[active])]
+        return Ends(np.zeros(len(active), np.int64), pool.score[active], pool.backpointer[active])
 
     def partial_path(self) -> Path:
         """The best path so far, wherever it stands. Its later words may yet change."""
@@ -175,10 +179,10 @@ class Decoder:
         instances = self.instances
         sizes = self.graph.topology.state_counts[self.graph.edges.table["unit"][instances["place"]]]
         places = ranges(instances["first_token"], sizes)
-        return places[self._pools[self.frames % 2].tokens["score"][places] > IMPOSSIBLE / 2]
+        return places[self._pool.score[places] > IMPOSSIBLE / 2]
 
     def _backpointers(self) -> Ints:
-        within = self._pools[self.frames % 2].tokens["backpointer"][self._active_tokens()]
+        within = self._pool.backpointer[self._active_tokens()]
         return np.concatenate([within, self.arrivals["backpointer"]])
 
     def slacks(self, backpointers: Ints, own_slacks: Floats) -> tuple[Floats, Ints]:
@@ -221,8 +225,8 @@ class Decoder:
         live = self._backpointers()
         kept = self.slacks(live, np.zeros(len(live)))[0] <= (self._lattice_beam or 0)
         new_place = np.append(kept.cumsum() - 1, NONE)
-        pool, active = self._pools[self.frames % 2], self._active_tokens()
-        pool.tokens["backpointer"][active] = new_place[pool.tokens["backpointer"][active]]
+        pool, active = self._pool, self._active_tokens()
+        pool.backpointer[active] = new_place[pool.backpointer[active]]
         self.arrivals["backpointer"] = new_place[self.arrivals["backpointer"]]
         records = self.records[kept]
         records["previous"] = new_place[records["previous"]]
@@ -231,10 +235,13 @@ class Decoder:
 
     def _new_pool(self) -> Pool:
         units = self.graph.units
-        states = self._capacity * -(-len(units.density) // len(units.unit))
+        states = FIRST_TOKEN + self._capacity * -(-len(units.density) // len(units.unit))
+        score = np.empty(states)
+        score[:FIRST_TOKEN] = IMPOSSIBLE
         return Pool(
             np.empty(self._capacity, tokens.INSTANCE),
-            np.empty(states, tokens.TOKEN),
+            score,
+            np.empty(states, np.int64),
             np.empty(self._capacity, tokens.ARRIVAL),
         )
 

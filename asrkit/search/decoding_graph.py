@@ -8,7 +8,8 @@ import numpy as np
 
 from asrkit.acoustic.model import AcousticModel
 from asrkit.acoustic.topology import ENTRY, EXIT, Topology
-from asrkit.base.arrays import Floats, Ints, offsets, ranges
+from asrkit.base.arrays import Flags, Floats, Ints, offsets, ranges
+from asrkit.base.lanes import WIDE
 from asrkit.language.network import Network
 from asrkit.language.ngram_network import LanguageModel
 from asrkit.search.automaton import Automaton, automaton
@@ -30,6 +31,7 @@ EDGE = np.dtype(
         ("label", "i1"),
         ("pays_penalty", "?"),
         ("ends_between_words", "?"),
+        ("fills_lanes", "?"),  # whether it has eight states or more, with densities in a row
     ],
     align=True,
 )
@@ -151,6 +153,7 @@ def _packed(units: UnitGraph, topology: Topology, lm: Automaton | None) -> Edges
     has_unit = table["unit"] != NO_UNIT
     sizes, density = units.densities_of(table["origin"][has_unit], topology)
     table["first_state"][has_unit] = offsets(sizes)[:-1]
+    table["fills_lanes"][has_unit] = (sizes >= WIDE) & _are_in_a_row(density, sizes)
     depth = units.depth.astype(np.int32)
     entrances = _entrances(table, density, packed_hmms(topology))
     first_entrance = entrances["edge"].searchsorted(first)
@@ -164,6 +167,12 @@ def _packed(units: UnitGraph, topology: Topology, lm: Automaton | None) -> Edges
         density.astype(np.int32),
         spans,
     )
+
+
+def _are_in_a_row(numbers: Ints, sizes: Ints) -> Flags:
+    """For each run of these sizes, whether its numbers count up by one."""
+    breaks, edges = offsets(np.diff(numbers) != 1), offsets(sizes)
+    return breaks[edges[1:] - 1] == breaks[edges[:-1]]
 
 
 def _entrances(table: np.ndarray, density: Ints, hmms: Hmms) -> np.ndarray:

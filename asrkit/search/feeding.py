@@ -5,12 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from asrkit.acoustic.gaussians import GaussianMixtures
 from asrkit.acoustic.hybrid import Hybrid
 from asrkit.acoustic.observations import Rows
 from asrkit.acoustic.scorer import Scorer, score_all
 from asrkit.base.arrays import Floats, Ints
-from asrkit.base.kernels import bare_kernel
-from asrkit.base.lanes import WIDTH, transpose
 from asrkit.search.decoder import Decoder
 from asrkit.search.unit_graph import NO_UNIT
 
@@ -23,26 +22,11 @@ def frame_scores(scorer: Scorer, block: Floats, densities: Ints) -> Floats:
     """(frames, all densities), in which at least the columns of `densities` are filled in."""
     if isinstance(scorer, Hybrid):  # which has them all in this very form
         return scorer.encode(block)
-    scores = score_all(scorer, scorer.encode(block), densities)
-    if len(densities) == scorer.count and min(scores.shape) >= WIDTH:
-        turned = np.empty(scores.shape[::-1], np.float32)
-        _transpose(scores, turned)
-        return turned
+    if isinstance(scorer, GaussianMixtures):
+        return scorer.score_by_frame(block, densities)
     wide = np.zeros((len(block), scorer.count), np.float32)
-    wide[:, densities] = scores.T
+    wide[:, densities] = score_all(scorer, scorer.encode(block), densities).T
     return wide
-
-
-@bare_kernel
-def _transpose(matrix: Floats, out: Floats) -> None:
-    """Square by square, of which the last in each direction overlaps the one before."""
-    rows, columns = matrix.shape
-    for down in range((rows + WIDTH - 1) // WIDTH):
-        for across in range((columns + WIDTH - 1) // WIDTH):
-            row, column = min(down * WIDTH, rows - WIDTH), min(across * WIDTH, columns - WIDTH)
-            transpose(
-                matrix, row * columns + column, columns, WIDTH, out, column * rows + row, rows
-            )
 
 
 def blocks(observations: Rows) -> Iterator[Floats]:

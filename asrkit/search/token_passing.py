@@ -19,23 +19,14 @@ from asrkit.base.arrays import Floats, Ints
 from asrkit.base.kernels import bare_kernel, inlined, int64
 from asrkit.base.kernels import unsigned as u
 from asrkit.search import automaton
-from asrkit.search.automaton import Automaton
-from asrkit.search.decoding_graph import Edges, Hmms
 from asrkit.search.spans import NO_SPAN
-from asrkit.search.tokens import NONE, Pool, Rules, Workspace
+from asrkit.search.tokens import FIRST_TOKEN, NONE, Pool, Search
 from asrkit.search.unit_graph import IMPOSSIBLE, NO_LABEL, NO_LEAF, NO_UNIT, WORD_END
+from asrkit.search.within_hmms import move_tokens
 
 Row = Any  # one item of a structured array
 
 _OPENING = 1.04  # how much a beam that was drawn in may widen in a frame
-
-
-class Search(NamedTuple):
-    edges: Edges
-    hmms: Hmms
-    lm: Automaton
-    rules: Rules
-    work: Workspace
 
 
 class Moving(NamedTuple):
@@ -60,9 +51,10 @@ def advance(search: Search, even: Pool, odd: Pool, scores: Floats, start: int) -
         instances, arrivals, records = counts.instances, counts.arrivals, counts.records
         counts.frames += 1
         counts.stamp += 1
-        counts.instances = counts.tokens = counts.arrivals = counts.deepest = 0
+        counts.instances = counts.arrivals = counts.deepest = 0
+        counts.tokens = FIRST_TOKEN
         if counts.frames:
-            best, best_prospect = _move_tokens(search, old, instances, new, scores[taken])
+            best, best_prospect = move_tokens(search, old, instances, new, scores[taken])
             beam = _adaptive_beam(search, new, best_prospect, counts.beam)
             counts.least_prospect = max(best_prospect - beam, IMPOSSIBLE / 2)
             counts.threshold = max(best - beam, IMPOSSIBLE / 2)
@@ -85,44 +77,6 @@ def advance(search: Search, even: Pool, odd: Pool, scores: Floats, start: int) -
         counts.beam = beam
         taken += counts.frames > 0
     return taken
-
-
-@inlined
-def _move_tokens(
-    search: Search, old: Pool, count: int, new: Pool, scores: Floats
-) -> tuple[float, float]:
-    """Fill `new` with the instances one frame on, and return the best score and prospect."""
-    hmms, density, used = search.hmms, search.edges.density, u(0)
-    best = best_prospect = IMPOSSIBLE
-    for i in range(count):
-        edge = search.edges.table[u(old.instances[i].place)]
-        unit, was = u(edge.unit), u(old.instances[i].first_token)
-        first_state = u(hmms.first_state[unit])
-        size = u(hmms.first_state[unit + u(1)]) - first_state
-        own, ahead = u(edge.first_state), search.rules.frames_ahead
-        score, backpointer, top, prospect = IMPOSSIBLE, NONE, IMPOSSIBLE, IMPOSSIBLE
-        for state in range(size):
-            before, after = old.tokens[was + state], new.tokens[used + state]
-            stayed = before.score + hmms.stay[first_state + state]
-            stepped, stepping = score + hmms.step[first_state + state], backpointer
-            score, backpointer = before.score, before.backpointer
-            emitted = scores[u(density[own + state])]
-            moved = max(stayed, stepped) + emitted
-            after.score, after.backpointer = moved, backpointer if stayed > stepped else stepping
-            top, prospect = max(top, moved), max(prospect, moved + ahead * emitted)
-        for arc in range(u(hmms.first_jump[unit]), u(hmms.first_jump[unit + u(1)])):
-            jump = hmms.jumps[arc]
-            before, after = old.tokens[was + u(jump.source)], new.tokens[used + u(jump.target)]
-            emitted = scores[u(density[own + u(jump.target)])]
-            moved = before.score + jump.weight + emitted
-            if moved > after.score:
-                after.score, after.backpointer = moved, before.backpointer
-                top, prospect = max(top, moved), max(prospect, moved + ahead * emitted)
-        new.instances[i] = old.instances[i]
-        new.instances[i].first_token, new.instances[i].prospect = used, prospect
-        used, best, best_prospect = used + size, max(best, top), max(best_prospect, prospect)
-    search.work.counts[0].instances, search.work.counts[0].tokens = count, used
-    return best, best_prospect
 
 
 @inlined
@@ -200,20 +154,20 @@ def _enter(search: Search, pool: Pool, place: int, state: int, token: Moving) ->
     if slots[slot] >> 32 != counts.instance_stamp:
         unit = search.edges.table[u(place)].unit
         size = search.hmms.first_state[u(unit + 1)] - search.hmms.first_state[u(unit)]
-        if counts.instances == len(pool.instances) or counts.tokens + size > len(pool.tokens):
+        if counts.instances == len(pool.instances) or counts.tokens + size > len(pool.score):
             counts.full = True
             return
         slots[slot] = counts.instance_stamp << 32 | counts.instances
         _give_history(pool.instances[u(counts.instances)], place, token)
         pool.instances[u(counts.instances)].first_token = counts.tokens
         for i in range(u(counts.tokens), u(counts.tokens + size)):
-            pool.tokens[i].score, pool.tokens[i].backpointer = IMPOSSIBLE, NONE
+            pool.score[i], pool.backpointer[i] = IMPOSSIBLE, NONE
         counts.instances += 1
         counts.tokens += size
-    there = pool.tokens[u(pool.instances[u(slots[slot] & 0xFFFFFFFF)].first_token + state)]
-    held = there.backpointer  # read in any case, which spares a branch that cannot be foreseen
-    there.backpointer = token.backpointer if token.score >= there.score else held
-    there.score = max(token.score, there.score)
+    there = u(pool.instances[u(slots[slot] & 0xFFFFFFFF)].first_token + state)
+    held = pool.backpointer[there]  # read in any case, to spare a branch that cannot be foreseen
+    pool.backpointer[there] = token.backpointer if token.score >= pool.score[there] else held
+    pool.score[there] = max(token.score, pool.score[there])
 
 
 @inlined
@@ -226,9 +180,10 @@ def _leave_units(search: Search, pool: Pool, least_score: float) -> None:
         edge = search.edges.table[u(one.place)]
         unit, score, backpointer = u(edge.unit), IMPOSSIBLE, NONE
         for arc in range(u(hmms.first_exit[unit]), u(hmms.first_exit[unit + u(1)])):
-            token = pool.tokens[u(one.first_token + hmms.exits[arc].source)]
-            if token.score + hmms.exits[arc].weight > score:
-                score, backpointer = token.score + hmms.exits[arc].weight, token.backpointer
+            token = u(one.first_token + hmms.exits[arc].source)
+            if pool.score[token] + hmms.exits[arc].weight > score:
+                score = pool.score[token] + hmms.exits[arc].weight
+                backpointer = pool.backpointer[token]
         if not _survives(counts, score, least_score):
             continue
         # In a word loop all words end at one junction, so most are seen to lose without a visit.

@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrkit.base.arrays import Ints
+from asrkit.base.arrays import Floats, Ints
+from asrkit.search.automaton import Automaton
+from asrkit.search.decoding_graph import Edges, Hmms
 
 NONE = -1  # as a backpointer, the start of the utterance
 
-# A token is the best path so far into one HMM state.
-TOKEN = np.dtype([("score", "f8"), ("backpointer", "i8")], align=True)
+FIRST_TOKEN = 1  # of a pool. Each token has a neighbour before it, so that eight can step at once
 
 # Paths merge only where they agree in these: the language model's state, and the word that they
 # are in once that is known. `look_ahead` is the part of the score that anticipates the word.
@@ -21,7 +22,9 @@ INSTANCE = np.dtype(
 )
 
 # An arrival is the best path into a junction for one history, in the present frame.
-ARRIVAL = np.dtype([("place", "i4"), ("next", "i4"), *_HISTORY, *TOKEN.descr], align=True)
+ARRIVAL = np.dtype(
+    [("place", "i4"), ("next", "i4"), *_HISTORY, ("score", "f8"), ("backpointer", "i8")], align=True
+)
 
 # A record notes that a path crossed an edge. Backpointers lead from record to record.
 RECORD = np.dtype(
@@ -62,10 +65,11 @@ COUNTS = np.dtype(
 
 
 class Pool(NamedTuple):
-    """All the paths of one frame."""
+    """All the paths of one frame. A token is the best path so far into one HMM state."""
 
     instances: np.ndarray
-    tokens: np.ndarray
+    score: Floats  # of each token
+    backpointer: Ints
     arrivals: np.ndarray
 
 
@@ -91,3 +95,11 @@ class Rules(NamedTuple):
     odd_frame_share: float  # of the beam, for leaving an HMM in every other frame
     record_units: bool  # otherwise only words and gaps
     record_losers: bool  # for a lattice
+
+
+class Search(NamedTuple):
+    edges: Edges
+    hmms: Hmms
+    lm: Automaton
+    rules: Rules
+    work: Workspace

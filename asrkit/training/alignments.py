@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from asrkit.acoustic.gaussian_kernels import weighted_sums
+from asrkit.acoustic.accumulators import weighted_sums
 from asrkit.acoustic.model import AcousticModel
 from asrkit.acoustic.observations import Observations
 from asrkit.acoustic.phone_set import Context, contexts

@@ -303,3 +303,25 @@ def test_scoring_only_what_is_in_reach_gives_the_same_path(monkeypatch):
     )
     (path,) = feed(Decoder(graph, Weights(), Pruning(30)), gaussians, x).best_paths()
     assert path.score == pytest.approx(whole[0].score) and max(scored) < 100
+
+
+@pytest.mark.parametrize("pruning", [Pruning(), Pruning(25, 4, 0.8, 1.5, 0.6)])
+def test_long_words_move_in_lanes_as_they_do_state_by_state(pruning):
+    rng, sizes = np.random.default_rng(0), [8, 7, 11, 16, 19]
+    units = [
+        left_to_right(f"w{i}", range(first, first + size), skips=size > 10)
+        for i, (first, size) in enumerate(zip(np.cumsum([0, *sizes]), sizes, strict=False))
+    ]
+    units.append(left_to_right("jumbled", rng.permutation(9).tolist()))
+    lexicon = Lexicon({unit.name: ((i,),) for i, unit in enumerate(units)})
+    model = model_of(units, lexicon, random_gaussians(rng, [1] * sum(sizes)))
+    graph = DecodingGraph.of(network.loop(lexicon.words), model)
+    table = graph.edges.table.copy()
+    assert sorted(table["unit"][table["fills_lanes"]]) == [0, 2, 3, 4]
+    table["fills_lanes"] = False
+    plain = replace(graph, edges=graph.edges._replace(table=table))
+    x = rng.normal(0, 1.5, (400, 2)).astype(np.float32)
+    one, other = (feed(Decoder(g, WEIGHTS, pruning), model.emissions, x) for g in (graph, plain))
+    assert len(one.best_paths()[0].crossings) > 10
+    assert one.best_paths() == other.best_paths()
+    np.testing.assert_array_equal(one.open_ends().score, other.open_ends().score)

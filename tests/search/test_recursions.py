@@ -119,11 +119,24 @@ def test_scores_and_statistics_are_right_whatever_fills_the_lanes(columns, frame
     found = feeding.frame_scores(gaussians, x, np.arange(21))
     np.testing.assert_allclose(found, plain_scores(gaussians, x).T, atol=2e-4)
 
-    density, weight = rng.integers(21, size=frames, dtype=np.int32), np.ones(frames, np.float32)
+    some = np.array([20, *range(2, 19)])  # one square is in a row, and the others are not
+    for own in (some, np.sort(some)):
+        np.testing.assert_array_equal(
+            feeding.frame_scores(gaussians, x, own)[:, own], found[:, own]
+        )
+
+    density, weight = rng.choice(np.int32([0, 0, 0, 7, 20]), frames), rng.random(frames, np.float32)
     posteriors = Posteriors(np.arange(frames, dtype=np.int32), density, weight)
-    counts, sums, _ = gaussians.moments(gaussians.accumulate(gaussians.encode(x), posteriors))
+    encoded = gaussians.encode(x)
+    counts, sums, squares = gaussians.moments(gaussians.accumulate(encoded, posteriors))
     each = norm.logpdf(x[:, None], gaussians.means, np.sqrt(gaussians.variances)).sum(2)
     shares = np.exp(each + np.log(gaussians.weights) - found[range(frames), density, None])
+    shares *= weight[:, None]
     shares *= (gaussians.owner == density[:, None]) & (shares > 1e-4)
     np.testing.assert_allclose(counts[:, 0], shares.sum(0), atol=1e-3)
     np.testing.assert_allclose(sums, shares.T @ (x - gaussians.centre), atol=2e-3)
+    np.testing.assert_allclose(squares, shares.T @ (x - gaussians.centre) ** 2, atol=5e-3)
+    frame, gaussian, share = gaussians.share(encoded, posteriors)
+    listed = np.zeros_like(shares)
+    listed[frame, gaussian] = share
+    np.testing.assert_allclose(listed, shares, atol=3e-4)
