@@ -10,7 +10,7 @@ import numpy as np
 from asrkit.base import limits
 from asrkit.base.arrays import Floats
 from asrkit.base.errors import AsrkitError, Problem
-from asrkit.corpus.decoders import open_sound
+from asrkit.corpus.decoders import described, open_sound
 from asrkit.corpus.sound import Sound, resampled
 from asrkit.corpus.text import storable
 from asrkit.corpus.utterance import Utterance, where
@@ -55,7 +55,7 @@ def at_new_rate(samples: Floats, rate: float, new_rate: int) -> Floats:
 
 def header(utterance: Utterance) -> tuple[int, float | None]:
     """The sample rate, and the length in seconds where the header tells it."""
-    with _opened(utterance) as sound:
+    with _opened(utterance, for_samples=False) as sound:
         whole = None if sound.promised is None else sound.promised / sound.rate
     end = whole if utterance.end is None else utterance.end
     return sound.rate, None if end is None else end - (utterance.start or 0)
@@ -91,10 +91,10 @@ def to_unit_scale(samples: object, name: str) -> Floats:
 
 
 @contextmanager
-def _opened(utterance: Utterance) -> Iterator[Sound]:
+def _opened(utterance: Utterance, for_samples: bool = True) -> Iterator[Sound]:
     """Errors name the line that listed the file, as well as the file."""
     try:
-        with _open(utterance) as sound:
+        with _open(utterance, for_samples) as sound:
             if sound.rate not in limits.SAMPLE_RATES:
                 cause = f"{sound.rate} Hz is no usable sample rate"
                 raise AsrkitError(_name(utterance), cause, "Check its header, or --raw-rate")
@@ -107,10 +107,12 @@ def _opened(utterance: Utterance) -> Iterator[Sound]:
         raise AsrkitError(named, cause, remedy) from error
 
 
-def _open(utterance: Utterance) -> AbstractContextManager[Sound]:
+def _open(utterance: Utterance, for_samples: bool) -> AbstractContextManager[Sound]:
     if utterance.audio is None:
         raise AsrkitError(utterance.id, "has no audio", "Give the path of its recording")
     if isinstance(utterance.audio, str | os.PathLike):
+        if not for_samples:
+            return nullcontext(described(utterance.audio, utterance.sample_rate))
         return open_sound(utterance.audio, utterance.sample_rate, utterance.start or 0)
     if not utterance.sample_rate:
         raise AsrkitError(utterance.id, "an array has no sample rate", "Give sample_rate")

@@ -1,6 +1,5 @@
 """Audio files, known by their content, as blocks of samples."""
 
-import itertools
 import os
 import re
 import shlex
@@ -12,91 +11,54 @@ import numpy as np
 from asrkit.base.arrays import Floats
 from asrkit.base.errors import AsrkitError
 from asrkit.base.files import PathLike
-from asrkit.corpus.containers import framing_fault, second_start
-from asrkit.corpus.signatures import (
-    HEAD_BYTES,
-    HTK_HEADER_BYTES,
-    container,
-    htk_waveform,
-    plain_wav,
-)
+from asrkit.corpus.containers import framing_fault
+from asrkit.corpus.headers import Header, header_of
+from asrkit.corpus.signatures import HEAD_BYTES, Pcm
 from asrkit.corpus.sound import BLOCK_SAMPLES, Sound, resampled
-from asrkit.corpus.sources import Span, after_tags, open_source
+from asrkit.corpus.sources import Span, open_source
 
 _FOR_LIBSNDFILE = ("wav", "w64", "aiff", "au", "caf", "flac", "ogg", "nistsphere")
-_LARGE_BYTES = 2**20
-
-# A list may name a thousand parts of one large file, which should be searched only once.
-_unjoined: set[tuple[int, ...]] = set()
 
 
 @contextmanager
 def open_sound(path: PathLike, raw_rate: int | None, start_s: float = 0) -> Iterator[Sound]:
     """`path` is a file or `archive.ark:OFFSET`. `raw_rate` serves only if it has no header."""
     with open_source(path) as source, ExitStack() as stack:
-        head = source.at(0, HEAD_BYTES)
-        if not head:
-            raise AsrkitError(path, "the file is empty", "Record or copy it again")
-        if wav := plain_wav(head, source.size):
-            samples, first = source.part(wav.start), round(start_s * wav.rate)
-            yield _pcm(samples, wav.rate, "<", wav.samples, wav.channels, first)
-            return
-        htk = htk_waveform(head, source.size)
-        if htk and (htk.is_whole or not raw_rate):
-            yield _pcm(source.part(HTK_HEADER_BYTES), htk.rate, htk.byte_order, htk.samples)
-        elif raw_rate and container(head) in (None, "mp3", "aac") and not _is_mpeg(path, head):
-            yield _pcm(source, raw_rate, "<", source.size // 2)
-        else:
-            files = list(_joined_files(source, path))
-            if len(files) > 1:
-                yield _one_after_another(files, path)
-            else:
-                yield _decoded(stack, *files[0], path, start_s)
+        yield _sound(stack, source, header_of(source, raw_rate, path), path, start_s)
 
 
-def _is_mpeg(path: PathLike, head: bytes) -> bool:
-    """Raw samples often begin like an MPEG frame, so a tag or the name must agree."""
-    has_tag = head.startswith((b"ID3", b"APETAGEX"))
-    return has_tag or os.fspath(path).lower().endswith((".mp3", ".aac"))
+def described(path: PathLike, raw_rate: int | None) -> Sound:
+    """A file's rate and length, with no blocks."""
+    with open_source(path) as source, ExitStack() as stack:
+        header = header_of(source, raw_rate, path)
+        if header.sound is None:
+            header.sound = _sound(stack, source, header, path, 0)._replace(blocks=iter(()))
+        return header.sound
 
 
-def _pcm(
-    source: Span, rate: int, byte_order: str, promised: int, channels: int = 1, first: int = 0
-) -> Sound:
-    """16-bit samples, from the `first` on."""
-    width = 2 * channels
-    present = min(promised, source.size // width)
-    first = min(first, present)
+def _sound(stack: ExitStack, source: Span, header: Header, path: PathLike, start_s: float) -> Sound:
+    if isinstance(header.layout, Pcm):
+        return _pcm(source, header.layout, start_s)
+    files = [(source.part(start, stop), kind) for start, stop, kind in header.layout]
+    if len(files) > 1:
+        return _one_after_another(files, path)
+    return _decoded(stack, *files[0], path, start_s)
+
+
+def _pcm(source: Span, pcm: Pcm, start_s: float) -> Sound:
+    source, channels, width = source.part(pcm.start), pcm.channels, 2 * pcm.channels
+    present = min(pcm.samples, source.size // width)
+    first = min(round(start_s * pcm.rate), present)
 
     def blocks() -> Iterator[Floats]:
         for start in range(first, present, BLOCK_SAMPLES):
             content = source.at(width * start, width * min(BLOCK_SAMPLES, present - start))
-            whole = np.frombuffer(content, f"{byte_order}i2", len(content) // width * channels)
+            whole = np.frombuffer(content, f"{pcm.byte_order}i2", len(content) // width * channels)
             block = whole.astype(np.float32).reshape(-1, channels)
             block *= 1 / 32768
             yield block
 
-    return Sound(rate, promised, blocks(), first, present=present)
-
-
-def _joined_files(source: Span, path: PathLike) -> Iterator[tuple[Span, str]]:
-    """The files in `source`, each with its container. Nearly always there is one."""
-    status = source.file.status
-    version = (status.st_dev, status.st_ino, status.st_mtime_ns, source.start, source.size)
-    for count in itertools.count():
-        untagged = after_tags(source)
-        kind = container(untagged.at(0, 16))
-        if kind is None and untagged is source:
-            remedy = "If it is headerless 16-bit PCM, give --raw-rate; otherwise convert it to WAV"
-            raise AsrkitError(path, "is not audio in a known format", remedy)
-        kind = kind or "mp3"  # behind a tag, FFmpeg looks for the first frame
-        stop = None if version in _unjoined else second_start(untagged, kind)
-        yield untagged.part(0, stop), kind
-        if stop is None:
-            if count == 0 and source.size > _LARGE_BYTES:
-                _unjoined.add(version)
-            return
-        source = untagged.part(stop)
+    return Sound(pcm.rate, pcm.samples, blocks(), first, present=present)
 
 
 def _one_after_another(files: list[tuple[Span, str]], path: PathLike) -> Sound:

@@ -77,11 +77,14 @@ class HtkWaveform(NamedTuple):
     is_whole: bool
 
 
-class PlainWav(NamedTuple):
-    start: int  # of the samples, in bytes
+class Pcm(NamedTuple):
+    """16-bit samples, which need no decoder."""
+
+    start: int  # in bytes
     samples: int  # of one channel
     rate: int
-    channels: int
+    channels: int = 1
+    byte_order: str = "<"
 
 
 def container(head: bytes) -> str | None:
@@ -89,7 +92,7 @@ def container(head: bytes) -> str | None:
     return match.lastgroup if match else None
 
 
-def plain_wav(head: bytes, file_bytes: int) -> PlainWav | None:
+def plain_wav(head: bytes, file_bytes: int) -> Pcm | None:
     """16-bit PCM whose sizes all agree, which needs neither a library nor a search for damage."""
     if len(head) < _WAV_START.size:
         return None
@@ -103,7 +106,7 @@ def plain_wav(head: bytes, file_bytes: int) -> PlainWav | None:
         start += 8
         if name == b"data":
             is_whole = 0 < size == file_bytes - start and size % width == 0
-            return PlainWav(start, size // width, rate, channels) if is_whole else None
+            return Pcm(start, size // width, rate, channels) if is_whole else None
         start += size + size % 2
     return None
 

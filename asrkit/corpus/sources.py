@@ -6,7 +6,9 @@ import re
 import stat
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 from asrkit.base.errors import AsrkitError
 from asrkit.base.files import PathLike, unreadable
@@ -15,12 +17,20 @@ from asrkit.base.streams import make_rereadable
 _KEPT_BYTES = 2048
 
 
-class OpenFile(NamedTuple):
+@dataclass
+class OpenFile:
     """With what is asked of it again and again, since system calls add up over short clips."""
 
     raw: io.FileIO
     status: os.stat_result
-    head: bytes
+
+    @cached_property
+    def head(self) -> bytes:
+        try:
+            self.raw.seek(0)  # on macOS, all who open /dev/stdin share one position
+            return self.raw.read(_KEPT_BYTES)
+        except OSError as error:
+            raise unreadable(self.raw.name, error) from error
 
 
 class Span(io.RawIOBase):
@@ -39,7 +49,7 @@ class Span(io.RawIOBase):
         if position >= self.size:
             return b""
         first, count = self.start + position, min(count, self.size - position)
-        if first + count <= len(self.file.head):
+        if first + count <= _KEPT_BYTES:
             return self.file.head[first : first + count]
         self.file.raw.seek(first)
         return self.file.raw.read(count)
@@ -74,8 +84,7 @@ def open_source(path: PathLike) -> Iterator[Span]:
                     raise AsrkitError(path, "is a named pipe, which can be read only once", remedy)
                 status = os.stat(name)
             raw = stack.enter_context(io.FileIO(name))
-            raw.seek(0)  # on macOS, all who open /dev/stdin share one position
-            whole = Span(OpenFile(raw, status, raw.read(_KEPT_BYTES)), 0, status.st_size)
+            whole = Span(OpenFile(raw, status), 0, status.st_size)
         except (OSError, ValueError) as error:
             raise unreadable(name, error) from error
         yield whole if offset is None else _archived(whole.part(offset), path)

@@ -1,3 +1,4 @@
+import os
 import struct
 
 import av
@@ -8,7 +9,8 @@ import soxr
 from support import RATE, rows_of, run, spoken
 
 import asrkit
-from asrkit.corpus.audio import header, read_samples
+from asrkit.corpus import headers
+from asrkit.corpus.audio import commonest_rate, header, read_samples
 
 
 def read(path, **fields):
@@ -171,3 +173,23 @@ def test_narrow_speech_in_a_wide_file_gets_a_warning(shared, tmp_path):
     soundfile.write(tmp_path / "x.wav", soxr.resample(narrow, 8000, 44100), 44100)
     warnings = run("recognize", tmp_path / "m", tmp_path / "x.wav", recordings[1].audio).stderr
     assert warnings.count("less bandwidth") == warnings.count("x.wav") == 1
+
+
+@pytest.mark.parametrize("suffix", [".wav", ".flac"])
+def test_a_header_is_read_once_and_again_when_the_file_changes(suffix, tmp_path, monkeypatch):
+    path, reads, layout = tmp_path / f"a{suffix}", [], headers._layout
+    monkeypatch.setattr(headers, "_layout", lambda *given: reads.append(1) or layout(*given))
+    utterance = Utterance("a", path)
+    soundfile.write(path, np.full(800, 0.5), 8000)
+    assert header(utterance) == header(utterance) == (8000, 0.1)
+    assert len(reads) == 2  # so new a file may change within one tick of its clock
+
+    monkeypatch.setattr(headers, "_SETTLED_S", -1)
+    assert commonest_rate([utterance]) == 8000 and header(utterance) == (8000, 0.1)
+    assert read_samples(utterance, 8000, []).tolist() == [16384] * 800
+    assert len(read_samples(Utterance("a", path, start=0.05), 8000, [])) == 400
+    assert len(reads) == 3
+
+    soundfile.write(path, np.full(800, 0.5), 16000)
+    os.utime(path, ns=(1, 1))
+    assert header(utterance) == (16000, 0.05)

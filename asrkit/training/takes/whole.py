@@ -5,7 +5,7 @@ the takes without their pauses, and tells which words each stretch of sound hold
 """
 
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -49,14 +49,16 @@ class _Joined:
 def takes_among(utterances: Sequence[Utterance], rate: int, workers: Workers) -> list[Utterance]:
     spoken = [u for u in utterances if u.words and u.audio is not None and not stored_features(u)]
     enough = _LEAST_SHARE * sum(len(utterance.words) for utterance in utterances)
-    for is_take in (_is_slow, _has_long_pauses):
-        spoken = list(itertools.compress(spoken, workers.map_apart(is_take, rate, spoken)))
-        if sum(len(utterance.words) for utterance in spoken) < enough:
-            return []
-    return spoken
+
+    def if_enough(chosen: Iterable[Utterance]) -> list[Utterance]:
+        own = list(chosen)
+        return own if sum(len(utterance.words) for utterance in own) >= enough else []
+
+    slow = if_enough(filter(_is_slow, spoken))  # here, so that workers inherit the headers
+    return if_enough(itertools.compress(slow, workers.map_apart(_has_long_pauses, rate, slow)))
 
 
-def _is_slow(_rate: int, utterance: Utterance) -> bool:
+def _is_slow(utterance: Utterance) -> bool:
     with suppress(AsrkitError):  # reported when its features are extracted
         seconds = audio.header(utterance)[1]
         return seconds is None or seconds > max(LEAST_TOTAL_S, _SLOW_WORD_S * len(utterance.words))
