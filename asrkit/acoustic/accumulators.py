@@ -13,10 +13,21 @@ from asrkit.acoustic.trainable import Posteriors
 from asrkit.base.arrays import Floats, Ints, aligned
 from asrkit.base.kernels import bare_kernel, inlined, kernel
 from asrkit.base.kernels import unsigned as u
-from asrkit.base.lanes import WIDTH, add_to_doubles, filled, load, store, transpose, where_greater
+from asrkit.base.lanes import (
+    WIDE,
+    WIDTH,
+    add_to_doubles,
+    filled,
+    load,
+    prefetch,
+    store,
+    transpose,
+    where_greater,
+)
 
 _F = np.float32
 _WORTH_COUNTING = 1e-4  # a Gaussian's posterior
+_AHEAD = 24  # posteriors, whose frames are on their way from memory
 
 
 class _Block(NamedTuple):
@@ -132,6 +143,9 @@ def _share(
     for lane in range(present):
         _expand(frames, ordered.frame[u(at + lane)], mixtures, block.rows, lane)
         block.weights[u(lane)] = ordered.weight[u(at + lane)]
+        later = ordered.frame[u(min(at + lane + _AHEAD, len(ordered.frame) - 1))]
+        for part in range(frames.shape[1] // WIDTH + 2):
+            prefetch(frames, later * frames.shape[1] + part * WIDTH)
     start, stop = mixtures.first[ordered.density[at]], mixtures.first[ordered.density[at] + 1]
     if stop == start + 1:
         store(block.shares, 0, load(block.weights, 0))
@@ -176,3 +190,28 @@ def _add_rows(rows: Floats, frame: Ints, group: Ints, weight: Floats, sums: Floa
         into, row, w = u(group[i]), u(frame[i]), np.float64(weight[i])
         for k in range(rows.shape[1]):
             sums[into, k] += w * rows[row, k]
+
+
+def outer_sums(rows: Floats, posteriors: Posteriors, densities: int) -> Floats:
+    """Each density's weighted sum of its rows' outer products, as a lower triangle."""
+    size = rows.shape[1]
+    square, sums = np.zeros((size, size)), np.empty((densities, size * (size + 1) // 2))
+    _sum_outer_products(rows, *_by_density(posteriors, densities), square, sums)
+    return sums
+
+
+@bare_kernel
+def _sum_outer_products(
+    rows: Floats, ordered: Posteriors, first: Ints, square: Floats, sums: Floats
+) -> None:
+    size = len(square)
+    for density in range(len(sums)):
+        for at in range(first[density], first[density + 1]):
+            frame, weight = u(ordered.frame[at]), np.float64(ordered.weight[at])
+            for i in range(size):
+                scaled = weight * rows[frame, i]
+                for j in range(min(i // WIDE * WIDE + WIDE, size)):  # whole lanes are quicker
+                    square[i, j] += scaled * rows[frame, j]
+        for i in range(size):
+            for j in range(i + 1):
+                sums[density, i * (i + 1) // 2 + j], square[i, j] = square[i, j], 0

@@ -26,7 +26,7 @@ def embedded(model: AcousticModel, samples: Floats) -> Floats:
 
 
 def embedded_each(model: AcousticModel, clips: Sequence[Floats]) -> list[Floats]:
-    """As `embedded`, for a few short clips."""
+    """As `embedded`, for short clips."""
     return model.hybrid.network.embed_each([CausalEmbedder(model).inputs(one) for one in clips])
 
 

@@ -8,7 +8,7 @@ from asrkit.acoustic.scorer import Runs
 from asrkit.base.arrays import Floats, Ints
 from asrkit.base.kernels import exp_of_lanes, inlined, kernel, log_of_lanes
 from asrkit.base.kernels import unsigned as u
-from asrkit.base.lanes import WIDTH, Lanes, filled, load, maximum, store, transpose
+from asrkit.base.lanes import WIDTH, Lanes, filled, load, maximum, prefetch, store, transpose
 
 _F = np.float32
 
@@ -86,6 +86,7 @@ def _turn(frames: Floats, start: int, present: int, mixtures: Packed, columns: F
         transpose(frames, start * width + d, width, present, columns, d * WIDTH, WIDTH)
     for d in range(width):
         store(columns, d * WIDTH, load(columns, d * WIDTH) - mixtures.centre[d])
+        prefetch(frames, (start + WIDTH) * width + d * WIDTH)  # the next sixteen
 
 
 @inlined

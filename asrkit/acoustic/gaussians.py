@@ -126,22 +126,32 @@ class GaussianMixtures:
 
     def split(self, sizes: Ints, occupancy: Floats) -> Self:
         """Grown to `sizes` by halving the heaviest Gaussians, which also replace starved ones."""
-        first = offsets(sizes)
-        weights = np.zeros(first[-1])
+        heaviest_first = np.lexsort((-self.weights, self.owner))
+        rank = np.arange(len(self.weights)) - self.first[self.owner]
+        is_fed = self.weights[heaviest_first] * occupancy[self.owner] >= 1
+        stays = (rank < sizes[self.owner]) & (is_fed | (rank == 0))
+        kept, owner = heaviest_first[stays], self.owner[stays]
+
+        # The weights have a row for each density, and all rows grow by a Gaussian at each step.
+        first, counts, weights = (
+            offsets(sizes),
+            np.bincount(owner),
+            np.zeros((self.count, sizes.max())),
+        )
+        weights[owner, rank[stays]] = self.weights[kept]
+        weights /= weights.sum(1, keepdims=True)
         means, variances = np.zeros((2, first[-1], self.means.shape[1]))
-        for density, (start, size) in enumerate(zip(first, sizes, strict=False)):
-            own = np.arange(self.first[density], self.first[density + 1])
-            own = own[np.argsort(-self.weights[own], kind="stable")][:size]
-            own = own[: max(1, int((self.weights[own] * occupancy[density] >= 1).sum()))]
-            kept = slice(start, start + len(own))
-            weights[kept] = self.weights[own] / self.weights[own].sum()
-            means[kept], variances[kept] = self.means[own], self.variances[own]
-            for new in range(kept.stop, start + size):
-                old = start + weights[start:new].argmax()
-                shift = _SPLIT_OFFSET * np.sqrt(variances[old])
-                weights[new] = weights[old] = weights[old] / 2
-                means[new], variances[new] = means[old] + shift, variances[old]
-                means[old] -= shift
+        places = first[owner] + rank[stays]
+        means[places], variances[places] = self.means[kept], self.variances[kept]
+        for column in range(counts.min(), sizes.max()):
+            growing = np.flatnonzero((counts <= column) & (column < sizes))
+            heaviest = weights[growing].argmax(1)
+            weights[growing, column] = weights[growing, heaviest] = weights[growing, heaviest] / 2
+            old, new = first[growing] + heaviest, first[growing] + column
+            shift = _SPLIT_OFFSET * np.sqrt(variances[old])
+            means[new], variances[new] = means[old] + shift, variances[old]
+            means[old] -= shift
+        weights = weights[np.arange(sizes.max()) < sizes[:, None]]
         return type(self)(first, weights, means, variances, self.variance_floor)
 
     def taken(self, densities: Ints) -> Self:

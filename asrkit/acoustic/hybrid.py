@@ -7,10 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from asrkit.acoustic.gaussians import GaussianMixtures
+from asrkit.acoustic.prescored import picked
 from asrkit.acoustic.scorer import Runs
 from asrkit.acoustic.tdnn import Layer, TimeDelayNetwork
 from asrkit.base.arrays import Floats
-from asrkit.base.kernels import kernel
+from asrkit.base.kernels import bare_kernel, fast_exp
 from asrkit.base.parts import part
 
 
@@ -53,6 +54,11 @@ class Hybrid:
         logits -= np.log(np.exp(logits).sum(1, keepdims=True))
         return logits
 
+    def posteriors(self, embeddings: Floats) -> Floats:
+        logits = self.output(embeddings)
+        _softmax(logits, logits.max(1))
+        return logits
+
     @cached_property
     def output_with_rivals(self) -> Layer:
         """The network's scores up to a constant: each density's, then that of other speech."""
@@ -80,7 +86,7 @@ class Hybrid:
         return scores
 
     def score(self, encoded: Floats, runs: Runs) -> Floats:
-        return _picked(encoded, runs)
+        return picked(encoded, runs)
 
     def is_sound(self, dimension: int) -> bool:
         return (
@@ -95,13 +101,13 @@ class Hybrid:
         )
 
 
-@kernel
-def _picked(scores: Floats, runs: Runs) -> Floats:
-    picked = np.empty(runs.first_score[-1], np.float32)
-    for run in range(len(runs.start)):
-        place = runs.first_score[run]
-        for density in runs.densities[runs.first_density[run] : runs.first_density[run + 1]]:
-            for frame in range(runs.start[run], runs.stop[run]):
-                picked[place] = scores[frame, density]
-                place += 1
-    return picked
+@bare_kernel
+def _softmax(logits: Floats, tops: Floats) -> None:
+    """In place, and a row at a time, which NumPy would fetch from memory five times."""
+    for frame in range(len(logits)):
+        row, top, total = logits[frame], tops[frame], np.float32(0)
+        for i in range(len(row)):
+            row[i] = fast_exp(row[i] - top)
+            total += row[i]
+        for i in range(len(row)):
+            row[i] *= np.float32(1) / total

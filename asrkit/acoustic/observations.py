@@ -59,6 +59,8 @@ class Observations(NamedTuple):
 
     def in_one_piece(self, start: int, stop: int) -> tuple[int, int]:
         """Of rows that reach across a pause that was passed over, those on its longer side."""
+        if self.frames[stop - 1] - self.frames[start] < stop - start:
+            return start, stop
         jumps = start + 1 + np.flatnonzero(np.diff(self.frames[start:stop]) > _PAUSE_FRAMES)
         runs = pairwise([start, *jumps.tolist(), stop])
         return max(runs, key=lambda run: self.frames[run[1] - 1] - self.frames[run[0]])

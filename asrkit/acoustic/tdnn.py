@@ -4,6 +4,8 @@ It takes one step for every `STRIDE` frames, and gives an embedding for each of 
 `training.neural.layers` is the same network in JAX, and the two change together.
 """
 
+import itertools
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -94,11 +96,15 @@ class Layer:
     def _matrix(self) -> Floats:
         return np.ascontiguousarray(self.weights.T, np.float32)
 
+    @cached_property
+    def _bias(self) -> Floats:
+        return self.bias.astype(np.float32)
+
     def __call__(self, steps: Floats, lengths: Sequence[int] | None = None) -> Floats:
         """`steps` may be clips of these `lengths`, end to end. Beyond a clip it reads zeros."""
         spliced = steps if self.taps == (0,) else self._spliced(steps, lengths or [len(steps)])
         product = spliced @ self._matrix
-        product += self.bias.astype(np.float32)
+        product += self._bias
         return product
 
     def _spliced(self, steps: Floats, lengths: Sequence[int]) -> Floats:
@@ -163,6 +169,11 @@ class TimeDelayNetwork:
 
     def embed_each(self, clips: Sequence[Floats]) -> list[Floats]:
         """Short clips are quicker together, since the weights are then read once for all."""
+        ends = np.cumsum([len(inputs) for inputs in clips]) // (STRIDE * _BLOCK_STEPS // 2)
+        groups = itertools.groupby(zip(ends, clips, strict=True), operator.itemgetter(0))
+        return [one for _, own in groups for one in self._embed_together([clip for _, clip in own])]
+
+    def _embed_together(self, clips: Sequence[Floats]) -> list[Floats]:
         steps = [_in_steps(inputs) for inputs in clips]
         lengths = [len(own) for own in steps]
         together = self._forward(np.concatenate(steps), lengths).reshape(-1, self.dimension)
@@ -206,7 +217,8 @@ class TimeDelayNetwork:
 
 
 def _in_steps(inputs: Floats) -> Floats:
-    padded = np.pad(inputs, ((0, -len(inputs) % STRIDE), (0, 0)))
+    padded = np.zeros((len(inputs) + -len(inputs) % STRIDE, inputs.shape[1]), inputs.dtype)
+    padded[: len(inputs)] = inputs
     return padded.reshape(-1, STRIDE * inputs.shape[1])
 
 

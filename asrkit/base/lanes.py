@@ -113,6 +113,22 @@ def store(_: Any, floats: Any, index: Any, lanes: Any) -> Any:
 
 
 @intrinsic
+def prefetch(_: Any, floats: Any, index: Any) -> Any:
+    """Start to fetch what will be loaded soon. An index beyond the array does no harm."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        bytes_, whole = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [bytes_, whole, whole, whole])
+        function = get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        address = builder.bitcast(_address(context, builder, floats, *values), bytes_)
+        for_reading, nearest_cache, data = whole(0), whole(3), whole(1)
+        builder.call(function, [address, for_reading, nearest_cache, data])
+        return context.get_dummy_value()
+
+    return types.void(floats, types.intp), build
+
+
+@intrinsic
 def add_to_doubles(_: Any, doubles: Any, index: Any, lanes: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         sixteen = ir.VectorType(ir.DoubleType(), WIDTH)
@@ -191,7 +207,7 @@ def _folded(builder: Any, lanes: Any, combine: Callable[[Any, Any], Any]) -> Any
 
 @intrinsic
 def total_of(_: Any, lanes: Any) -> Any:
-    return lanes.number(lanes), lambda _, builder, __, own: _folded(builder, *own, builder.fadd)
+    return lanes.number(lanes), lambda _, builder, __, own: _folded(builder, own[0], builder.fadd)
 
 
 @intrinsic

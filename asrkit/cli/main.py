@@ -101,6 +101,7 @@ def tune_process() -> None:
     """Settings that suit a process of our own, and that a library must not impose."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # spares starting threads that go unused
     gc.set_threshold(200_000)  # imports make many objects and free none
+    sys.setswitchinterval(0.0005)  # a thread that leaves a kernel should not wait long for the GIL
     if sys.platform == "linux":
         import ctypes
 

@@ -3,6 +3,7 @@
 from __future__ import annotations  # or the annotations would import `numpy.random`
 
 import hashlib
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -41,8 +42,11 @@ class Corruption:
         if self.room and len(samples):
             response = noises.room_response(self.room, rate, rng)
             size = 1 << (len(samples) + len(response)).bit_length()
-            spectrum = np.fft.rfft(samples, size) * np.fft.rfft(response, size)
-            reverberant = np.fft.irfft(spectrum)[: len(samples)]
+            # NumPy keeps to its fast single-precision FFT only with this norm.
+            both = (
+                np.fft.rfft(x.astype(np.float32), size, norm="ortho") for x in (samples, response)
+            )
+            reverberant = np.fft.irfft(math.prod(both), norm="ortho")[: len(samples)]
             samples = reverberant * np.sqrt(level / max(speech_power(reverberant, rate), 1e-20))
         if self.noise and len(samples):
             if self.from_stock:
@@ -70,7 +74,8 @@ def speech_power(samples: Floats, rate: int) -> float:
     if len(samples) < 2:
         return 0.0
     centred = samples[: len(samples) // block * block] - samples.mean()
-    power = (centred.reshape(-1, block).astype(np.float64) ** 2).mean(1)
+    stretches = centred.reshape(-1, block)
+    power = np.vecdot(stretches, stretches).astype(np.float64) / block
     return float(power[power >= power.max() / 10 ** (_SPEECH_RANGE_DB / 10)].mean())
 
 

@@ -19,7 +19,6 @@ from asrkit.search.feeding import feed, frame_scores
 from asrkit.search.lattice import Lattice
 from asrkit.search.paths import WordSpan
 from asrkit.search.spotting import verification
-from asrkit.search.spotting.any_speech import AnySpeech
 from asrkit.search.spotting.typed import typed_keyword
 from asrkit.search.unit_graph import IMPOSSIBLE
 
@@ -174,11 +173,10 @@ class Competition:
     ) -> float:
         if span.word not in self._keywords:
             self._keywords[span.word] = typed_keyword(model, span.word, [span.word])
-        keyword, (start, stop) = self._keywords[span.word], territory
-        first = max(0, start - 2 * verification.SLACK)
-        ratios = AnySpeech(model).ratios(observations[first : stop + verification.SLACK])
-        within, silent = (start - first, stop - first), model.silent_densities
-        score = verification.word_score(keyword, ratios, within, silent, _TYPED_STRICTNESS)
+        keyword = self._keywords[span.word]
+        score = verification.score_within(
+            model, keyword, observations, territory, _TYPED_STRICTNESS
+        )
         slowness = (span.stop - span.start) / (_STATE_FRAMES * keyword.length)
         return max(score / max(1, slowness), -_WORST)
 

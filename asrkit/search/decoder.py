@@ -72,6 +72,7 @@ class Decoder:
             record_units,
             lattice_beam is not None,
         )
+        self._ends: Ends | None = None
         self._counts = np.zeros(1, tokens.COUNTS)
         self._counts["frames"] = -1
         self._capacity = 1 << min(len(graph.edges.table), _FIRST_INSTANCES - 1).bit_length()
@@ -107,7 +108,7 @@ class Decoder:
 
     def advance(self, scores: Floats) -> None:
         """Take frames: float32 (frames, the model's densities). Any division gives one result."""
-        graph = self.graph
+        graph, self._ends = self.graph, None
         while True:
             search = tokens.Search(
                 graph.edges, graph.hmms, graph.automaton, self._rules, self._work
@@ -124,6 +125,10 @@ class Decoder:
         return copy.deepcopy(self, {id(self.graph): self.graph})
 
     def ends(self) -> Ends:
+        self._ends = self._ends or self._found_ends()
+        return self._ends
+
+    def _found_ends(self) -> Ends:
         finals = self.graph.units.finals
         arrivals = self.arrivals if self.frames else self.arrivals[:0]
         order = finals.argsort()

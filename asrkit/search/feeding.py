@@ -8,6 +8,7 @@ import numpy as np
 from asrkit.acoustic.gaussians import GaussianMixtures
 from asrkit.acoustic.hybrid import Hybrid
 from asrkit.acoustic.observations import Rows
+from asrkit.acoustic.prescored import Prescored
 from asrkit.acoustic.scorer import Scorer, score_all
 from asrkit.base.arrays import Floats, Ints
 from asrkit.search.decoder import Decoder
@@ -15,18 +16,26 @@ from asrkit.search.unit_graph import NO_UNIT
 
 BLOCK_FRAMES = 512
 
+_MOST_PRESCORED_FRAMES = 5_000
 _LARGE_GRAPH = 5_000  # edges. Fewer are scored whole, and so is a graph that has more in reach
 
 
 def frame_scores(scorer: Scorer, block: Floats, densities: Ints) -> Floats:
     """(frames, all densities), in which at least the columns of `densities` are filled in."""
-    if isinstance(scorer, Hybrid):  # which has them all in this very form
+    if isinstance(scorer, Hybrid | Prescored):  # which have them all in this very form
         return scorer.encode(block)
     if isinstance(scorer, GaussianMixtures):
         return scorer.score_by_frame(block, densities)
     wide = np.zeros((len(block), scorer.count), np.float32)
     wide[:, densities] = score_all(scorer, scorer.encode(block), densities).T
     return wide
+
+
+def prescored(scorer: Scorer, observations: Floats) -> tuple[Scorer, Floats]:
+    """Stand-ins for an utterance that is searched several times, unless it is long."""
+    if len(observations) > _MOST_PRESCORED_FRAMES:
+        return scorer, observations
+    return Prescored(scorer.count), frame_scores(scorer, observations, np.arange(scorer.count))
 
 
 def blocks(observations: Rows) -> Iterator[Floats]:

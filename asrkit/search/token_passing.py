@@ -126,6 +126,7 @@ def _enter_units(search: Search, arrivals: np.ndarray, pool: Pool, scores: Float
     """The frame's own score and the look-ahead rule out most edges before they are even read."""
     edges, counts = search.edges, search.work.counts[0]
     least, scale, dropped = counts.least_prospect, search.rules.lm_scale, False
+    instance = int64(NONE)
     for i in range(len(arrivals)):
         arrival = arrivals[i]
         junction, score, context = u(arrival.place), arrival.score, int64(arrival.context)
@@ -142,21 +143,36 @@ def _enter_units(search: Search, arrivals: np.ndarray, pool: Pool, scores: Float
                 continue
             token = _weighted(search, edges.table[u(entrance.edge)], arrival, gain)
             if _survives(counts, token.score, counts.threshold):
-                _enter(search, pool, int64(entrance.edge), entrance.state, token)
+                # Edges that were first entered in a row, as in a word loop, stay in that order.
+                instance = _instance(search, pool, int64(entrance.edge), token, instance + 1)
+                if instance != NONE:
+                    _enter(pool, instance, entrance.state, token)
     counts.pruned |= dropped
 
 
 @inlined
-def _enter(search: Search, pool: Pool, place: int, state: int, token: Moving) -> None:
-    """Offer a token to a state of an edge's HMM, which is made active if it was not."""
+def _enter(pool: Pool, instance: int, state: int, token: Moving) -> None:
+    there = u(pool.instances[u(instance)].first_token + state)
+    held = pool.backpointer[there]  # read in any case, to spare a branch that cannot be foreseen
+    pool.backpointer[there] = token.backpointer if token.score >= pool.score[there] else held
+    pool.score[there] = max(token.score, pool.score[there])
+
+
+@inlined
+def _instance(search: Search, pool: Pool, place: int, token: Moving, guess: int) -> int:
+    """That of an edge and a history, which is made active if it was not. NONE if room runs out."""
     counts, slots = search.work.counts[0], search.work.instance_slots
+    if guess < counts.instances and _is_of(
+        pool.instances[u(guess)], place, token.context, token.word
+    ):
+        return guess
     slot = _slot(slots, counts.instance_stamp, pool.instances, place, token.context, token.word)
     if slots[slot] >> 32 != counts.instance_stamp:
         unit = search.edges.table[u(place)].unit
         size = search.hmms.first_state[u(unit + 1)] - search.hmms.first_state[u(unit)]
         if counts.instances == len(pool.instances) or counts.tokens + size > len(pool.score):
             counts.full = True
-            return
+            return NONE
         slots[slot] = counts.instance_stamp << 32 | counts.instances
         _give_history(pool.instances[u(counts.instances)], place, token)
         pool.instances[u(counts.instances)].first_token = counts.tokens
@@ -164,10 +180,7 @@ def _enter(search: Search, pool: Pool, place: int, state: int, token: Moving) ->
             pool.score[i], pool.backpointer[i] = IMPOSSIBLE, NONE
         counts.instances += 1
         counts.tokens += size
-    there = u(pool.instances[u(slots[slot] & 0xFFFFFFFF)].first_token + state)
-    held = pool.backpointer[there]  # read in any case, to spare a branch that cannot be foreseen
-    pool.backpointer[there] = token.backpointer if token.score >= pool.score[there] else held
-    pool.score[there] = max(token.score, pool.score[there])
+    return slots[slot] & 0xFFFFFFFF
 
 
 @inlined
@@ -351,13 +364,17 @@ def _give_history(row: Row, place: int, token: Moving) -> None:
 
 
 @inlined
+def _is_of(row: Row, place: int, context: int, word: int) -> bool:
+    return row.place == place and row.context == context and row.word == word
+
+
+@inlined
 def _slot(slots: Ints, stamp: int, rows: np.ndarray, place: int, context: int, word: int) -> int:
     """Where the hash table has this frame's row for a place and a history, or would put it."""
     mask = u(len(slots) - 1)
     slot = _hashed(u(place) + (u(context) << u(20)) + (u(word + 1) << u(42))) & mask
     while slots[slot] >> 32 == stamp:
-        row = rows[u(slots[slot] & 0xFFFFFFFF)]
-        if row.place == place and row.context == context and row.word == word:
+        if _is_of(rows[u(slots[slot] & 0xFFFFFFFF)], place, context, word):
             break
         slot = (slot + u(1)) & mask
     return slot

@@ -17,7 +17,7 @@ class _States(NamedTuple):
     new: int
     hmm: int
     density: int
-    count: int
+    size: int
 
 
 @inlined
@@ -58,7 +58,7 @@ def _stay_or_step(
     search: Search, old: Pool, new: Pool, states: _States, scores: Floats
 ) -> tuple[float, float]:
     score, backpointer, top, prospect = IMPOSSIBLE, NONE, IMPOSSIBLE, IMPOSSIBLE
-    for state in range(states.count):
+    for state in range(states.size):
         stepped, stepping = score + search.hmms.step[states.hmm + state], backpointer
         score, backpointer = old.score[states.old + state], old.backpointer[states.old + state]
         stayed = score + search.hmms.stay[states.hmm + state]
@@ -75,7 +75,7 @@ def _stay_or_step_in_lanes(
 ) -> tuple[float, float]:
     """Eight states at once. The first is offered a stranger's token, at an IMPOSSIBLE step."""
     density, top, prospect = u(search.edges.density[states.density]), IMPOSSIBLE, IMPOSSIBLE
-    state, last = u(0), states.count - u(WIDE)
+    state, last = u(0), states.size - u(WIDE)
     while True:
         own, previous = states.old + state, states.old + state - u(1)
         stayed = load(old.score, own) + load(search.hmms.stay, states.hmm + state)

@@ -58,6 +58,9 @@ def e_step(model: AcousticModel, shard: Shard, observations: Floats | None = Non
     if shard.next_band:
         _keep_band(found.band, shard.next_band)
     posteriors = found.posteriors
+    if shard.alignment:
+        with replacing(shard.alignment) as file:
+            np.savez(file, *(column[posteriors.weight > _WORTH_HOLDING] for column in posteriors))
     statistics = {
         "fit": np.array([found.log_likelihood, found.frames]),
         "arcs": found.transition_counts,
@@ -84,18 +87,18 @@ def _band(shard: Shard, batch: Batch) -> Ints | None:
 
 def accumulate(model: AcousticModel, shard: Shard) -> Statistics:
     encoded, posteriors, statistics = e_step(model, shard)
-    if shard.alignment:
-        with replacing(shard.alignment) as file:
-            np.savez(file, *(column[posteriors.weight > _WORTH_HOLDING] for column in posteriors))
     return statistics | model.trainable.accumulate(encoded, posteriors)
 
 
 def accumulate_held(model: AcousticModel, shard: Shard) -> Statistics:
     """The densities' statistics under the held alignment, at a small part of the cost."""
+    return model.trainable.accumulate(model.emissions.encode(shard.load()), held_posteriors(shard))
+
+
+def held_posteriors(shard: Shard) -> Posteriors:
     assert shard.alignment is not None
     with np.load(shard.alignment) as saved:
-        posteriors = Posteriors(*saved.values())
-    return model.trainable.accumulate(model.emissions.encode(shard.load()), posteriors)
+        return Posteriors(*saved.values())
 
 
 def update(model: AcousticModel, statistics: Statistics) -> AcousticModel:

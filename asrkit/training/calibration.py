@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from asrkit.embedded.pipeline import extractor
 from asrkit.scoring.alignment import RULES, align
 from asrkit.scoring.significance import wilson_interval
 from asrkit.search.confidence import Margins, Shortfall
+from asrkit.search.feeding import prescored
 from asrkit.search.paths import word_spans
 from asrkit.search.recognizer import Recognizer
 from asrkit.training.shards import Shard, TrainingSet
@@ -35,6 +37,7 @@ def calibrate(recognizer: Recognizer, data: TrainingSet) -> Calibration | None:
     utterance again with one of those, and noise. Sentences are slow, so some simply have one.
     """
     data = data.thinned(_MOST_FRAMES)
+    recognizer.prepare()
     trials = data.workspace.workers.map_apart(_speech_trials, recognizer, data.shards)
     found = list(track(trials, "Confidences", len(data.shards)))
     speech, impostors = (np.concatenate(side) for side in zip(*found, strict=True))
@@ -103,10 +106,16 @@ def _speech_trials(recognizer: Recognizer, shard: Shard) -> tuple[Floats, Floats
             hidden = None if number % _SENTENCES_A_HIDDEN_WORD else unknown
             speech.append(_trial(recognizer, values, item.words, hidden))
             continue
-        speech.append(_trial(recognizer, values, item.words))
+        scored = _scored(recognizer, values)
+        speech.append(_trial(*scored, item.words))
         if unknown:
-            impostors.append(_trial(recognizer, values, item.words, unknown))
+            impostors.append(_trial(*scored, item.words, unknown))
     return np.concatenate(speech), np.concatenate(impostors)
+
+
+def _scored(recognizer: Recognizer, values: Floats) -> tuple[Recognizer, Floats]:
+    scorer, rows = prescored(recognizer.model.emissions, values)
+    return recognizer.with_model(replace(recognizer.model, emissions=scorer)), rows
 
 
 def _noise_trials(recognizer: Recognizer, seeds: Sequence[int]) -> Floats:
@@ -115,7 +124,7 @@ def _noise_trials(recognizer: Recognizer, seeds: Sequence[int]) -> Floats:
         rng, rate = np.random.default_rng([model.config.training.seed, seed]), model.frontend.rate
         noise = noises.noise("varied", rate, rate, rng, ()) * 10 ** rng.uniform(1, 3.5)
         features = extractor(model.config.frontend)(noise.astype(np.float32))
-        rows.append(_trial(recognizer, observe(model, features).values[:], ()))
+        rows.append(_trial(*_scored(recognizer, observe(model, features).values[:]), ()))
     return np.concatenate(rows)
 
 

@@ -5,16 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from asrkit.acoustic.accumulators import weighted_sums
+from asrkit.acoustic.accumulators import outer_sums, weighted_sums
 from asrkit.acoustic.gaussians import GaussianMixtures
 from asrkit.acoustic.model import AcousticModel
 from asrkit.acoustic.projection import Projection, spliced
 from asrkit.acoustic.trainable import Statistics
 from asrkit.adaptation.linear import best_transform
-from asrkit.base.arrays import Floats
-from asrkit.base.kernels import kernel
+from asrkit.base.arrays import Floats, Ints
 from asrkit.frontend.pipeline import derivative_order
-from asrkit.training.baum_welch import e_step
+from asrkit.training.baum_welch import e_step, held_posteriors
 from asrkit.training.shards import Shard, TrainingSet
 
 _SILENCE_WEIGHT = 0.1  # or the projection would spend itself on telling speech from silence
@@ -27,10 +26,12 @@ def projected(model: AcousticModel, data: TrainingSet) -> AcousticModel:
     shape, training = model.config.model, model.config.training
     columns = np.flatnonzero([not derivative_order(name) for name in model.frontend.columns])
     columns = columns if len(columns) else np.arange(len(model.frontend.columns))
+    data = data.holding_alignment()
     found = data.total(_spliced_sums, (model, columns), "LDA")
     lda = Projection(columns, shape.splice, _discriminants(found, shape.lda or 0))
 
-    sums = data.total(_class_moments, (model, lda), "MLLT")["moments"]
+    halves = data.total(_class_moments, (model, lda), "MLLT")["moments"]
+    sums = _symmetric(halves, lda.matrix.shape[1] + 1)
     counts = np.maximum(sums[:, -1, -1], 1e-6)
     means = sums[:, -1, :-1] / counts[:, None]
     scatter = sums[:, :-1, :-1] - counts[:, None, None] * means[:, :, None] * means[:, None]
@@ -65,17 +66,20 @@ def _class_weights(model: AcousticModel) -> Floats:
     return weights
 
 
-def _with_ones(parts: list[Floats]) -> Floats:
-    return np.pad(np.concatenate(parts), ((0, 0), (0, 1)), constant_values=1)
+def _spliced_rows(shard: Shard, features: Floats, columns: Ints, context: int) -> Floats:
+    """One for each of the shard's frames, with a last column of ones."""
+    rows = np.ones((len(features), len(columns) * (2 * context + 1) + 1), np.float32)
+    for item in shard.items:
+        own = slice(item.start, item.stop)
+        rows[own, :-1] = spliced(features[own], columns, context)
+    return rows
 
 
-def _spliced_sums(job: tuple[AcousticModel, np.ndarray], shard: Shard) -> Statistics:
-    model, columns = job
-    frame, density, weight = e_step(model, shard).posteriors
+def _spliced_sums(job: tuple[AcousticModel, Ints], shard: Shard) -> Statistics:
+    (model, columns), features = job, shard.load()
+    frame, density, weight = e_step(model, shard, features).posteriors
     weight = weight * _class_weights(model)[density]
-    rows = _with_ones(
-        [spliced(x, columns, model.config.model.splice) for _, x in shard.utterances()]
-    )
+    rows = _spliced_rows(shard, features, columns, model.config.model.splice)
     scaled = rows * np.sqrt(np.bincount(frame, weight, len(rows)))[:, None]
     classes = weighted_sums(rows, frame, density, weight, model.emissions.count)
     return {"classes": classes, "scatter": scaled.T @ scaled}
@@ -94,31 +98,28 @@ def _discriminants(found: Statistics, dimension: int) -> Floats:
 
 def _class_moments(job: tuple[AcousticModel, Projection], shard: Shard) -> Statistics:
     model, lda = job
-    rows, posteriors = _with_ones(_project(lda, shard)), e_step(model, shard).posteriors
-    return {"moments": _outer_sums(rows, *posteriors, model.emissions.count)}
+    matrix = np.pad(lda.matrix, (0, 1)).astype(np.float32)
+    matrix[-1, -1] = 1  # which keeps the ones
+    rows = _spliced_rows(shard, shard.load(), lda.columns, lda.context) @ matrix
+    return {"moments": outer_sums(rows, held_posteriors(shard), model.emissions.count)}
 
 
-@kernel
-def _outer_sums(
-    rows: Floats, frame: np.ndarray, group: np.ndarray, weight: Floats, groups: int
-) -> Floats:
-    sums = np.zeros((groups, rows.shape[1], rows.shape[1]))
-    for n in range(len(frame)):
-        into, row = np.uint64(group[n]), np.uint64(frame[n])
-        for i in range(rows.shape[1] if weight[n] > 1e-3 else 0):
-            scaled = np.float64(weight[n]) * rows[row, i]
-            for j in range(rows.shape[1]):
-                sums[into, i, j] += scaled * rows[row, j]
-    return sums
+def _symmetric(halves: Floats, size: int) -> Floats:
+    """Matrices, each from its lower triangle."""
+    place = np.zeros((size, size), np.int64)
+    place[np.tril_indices(size)] = np.arange(halves.shape[1])
+    return halves.take(np.maximum(place, place.T), 1)
 
 
 def _mllt(covariances: Floats, counts: Floats) -> Floats:
     """The rotation under which these covariances lose the least likelihood by being diagonal."""
-    rotation: Floats = np.eye(covariances.shape[1])
-    row, column = np.triu_indices(len(rotation))  # they are symmetric, so half of each will do
-    halves, g = covariances[:, row, column], np.empty((len(rotation), *rotation.shape))
-    for _ in range(_MLLT_ROUNDS):
-        variances = (rotation[:, row] * rotation[:, column] * (2 - (row == column))) @ halves.T
-        g[:, row, column] = g[:, column, row] = (counts / variances) @ halves
+    size = covariances.shape[1]
+    rotation: Floats = np.eye(size)
+    row, column = np.tril_indices(size)  # they are symmetric, so half of each will do
+    halves = np.ascontiguousarray(covariances[:, row, column])
+    for _ in range(_MLLT_ROUNDS):  # a round that gains little may be on a saddle, so all are run
+        products = rotation[:, row] * rotation[:, column] * (2 - (row == column))
+        variances = products @ halves.T
+        g = _symmetric((counts / variances) @ halves, size)
         rotation = best_transform(counts.sum(), g, np.zeros_like(rotation), rotation, 3)
     return rotation

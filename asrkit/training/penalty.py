@@ -1,7 +1,6 @@
 """Choosing the word penalty on speech that the model was not trained on."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
 
@@ -17,7 +16,7 @@ from asrkit.scoring.alignment import RULES, align
 from asrkit.scoring.counts import count
 from asrkit.search.beams import prunings
 from asrkit.search.decoder import Decoder, Weights
-from asrkit.search.feeding import blocks, frame_scores
+from asrkit.search.feeding import feed, prescored
 from asrkit.search.paths import word_spans
 from asrkit.search.recognizer import Recognizer
 from asrkit.training.shards import Shard, TrainingSet
@@ -28,8 +27,8 @@ _DISCRETE_PENALTY = -10.0
 _SCALE_A_PENALTY = -0.2  # both follow how widely the densities' scores spread
 _CROSS_WORD_SCALE_A_PENALTY = -0.24
 _PENALTY_A_SCALE = -0.6  # for sentences
-_MOST_KEPT_FRAMES = 5_000  # whose scores serve every penalty
 _FACTORS = np.array([0, 0.15, 0.3, 0.5, 0.75, 1, 1.3, 1.7, 2.3, 3])
+_NEAR = slice(3, 8)
 
 
 def candidates(guess: float) -> Floats:
@@ -41,6 +40,16 @@ def best_place(rates: Floats) -> int:
     smooth = np.convolve(np.pad(rates, 1, "edge"), [1, 2, 1], "valid")
     lowest = np.flatnonzero(smooth <= smooth.min() + 1e-9)
     return int(lowest[len(lowest) // 2])
+
+
+def best_penalty(recognizer: Recognizer, data: TrainingSet, guess: float) -> tuple[float, float]:
+    """With its error rate. The far candidates are tried only if the near ones hold no valley."""
+    for penalties in (candidates(guess)[_NEAR], candidates(guess)):
+        rates = error_rates(recognizer, data, penalties)
+        best = best_place(rates)
+        if 0 < best < len(rates) - 1 and rates[best] < min(rates[0], rates[-1]):
+            break
+    return float(penalties[best]), float(rates[best])
 
 
 def with_first_penalty(model: AcousticModel) -> AcousticModel:
@@ -99,18 +108,13 @@ def _at_each_penalty(
 ) -> list[tuple[str, ...]]:
     """Words that win at two penalties win at all between, so bisection spares half the searches."""
     graph, model = recognizer.graph, recognizer.model
-
-    def scored() -> Iterator[Floats]:
-        return (frame_scores(model.emissions, x, graph.densities) for x in blocks(observations))
-
-    kept = list(scored()) if len(observations) <= _MOST_KEPT_FRAMES else None
+    scorer, rows = prescored(model.emissions, observations)
 
     @cache
     def words(place: int) -> tuple[str, ...]:
         weights = recognizer.weights._replace(penalty=penalties[place])
         decoder = Decoder(graph, weights, next(prunings(graph, model, weights, None)))
-        for scores in kept or scored():
-            decoder.advance(scores)
+        feed(decoder, scorer, rows)
         spans = (span for path in decoder.best_paths() for span in word_spans(graph.words, path))
         return tuple(span.word for span in spans)
 

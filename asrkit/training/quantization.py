@@ -64,7 +64,7 @@ def tied(model: AcousticModel, data: TrainingSet) -> AcousticModel:
 
 def _sample(job: tuple[float, int], numbered: tuple[int, Shard]) -> Floats:
     (share, seed), (number, shard) = job, numbered
-    observations = shard.load()
+    observations = np.concatenate([values for _, values in shard.utterances()])
     return observations[np.random.default_rng([seed, number]).random(len(observations)) < share]
 
 

@@ -54,7 +54,7 @@ class Recipe:
         flat = flat_start(self.config, normalizer, trainer.data.originals, trainer.dictionary)
         fork = _forking_phase(examples)
         shared = run_schedule(trainer, flat, stop=fork)
-        stand_in = partial(self._stand_in, shared, fork, trainer.beam.iterations)
+        stand_in = partial(self._stand_in, shared, fork, trainer.data, trainer.beam.iterations)
         model = _with_history(run_schedule(trainer, shared, fork), trainer, examples)
         if self.config.training.rehearse and not sizing.has_large_vocabulary(model):
             model = rehearsal.rehearsed(model, examples, stand_in, self.workspace)
@@ -71,12 +71,18 @@ class Recipe:
         return _with_history(model, trainer, examples)
 
     def _stand_in(
-        self, shared: AcousticModel, fork: Phase, iterations: int, kept: Sequence[Example]
+        self,
+        shared: AcousticModel,
+        fork: Phase,
+        data: TrainingSet,
+        iterations: int,
+        kept: Sequence[Example],
     ) -> AcousticModel:
         """With one Gaussian a state, a single iteration on `kept` forgets the other speakers."""
-        config = with_settings(self.config, _IN_REHEARSAL)
-        data = _as_seen_by(shared, self._shards(kept, shared.normalizer))
-        trainer = Trainer(data, "Rehearsal", beam=Beam(iterations))
+        config, ids = with_settings(self.config, _IN_REHEARSAL), {e.utterance.id for e in kept}
+        trainer = Trainer(
+            data.only(lambda item: item.id in ids), "Rehearsal", beam=Beam(iterations)
+        )
         trainer.dictionary = self._spoken_dictionary(self.with_spoken_noise(kept))
         return run_schedule(trainer, trainer.iterate(replace(shared, config=config), 1), fork)
 

@@ -64,10 +64,11 @@ def tuned(
 ) -> tuple[float, Calibration | None, float]:
     """The best word penalty on held-out `data`, the confidences at it, and the WER."""
     is_free = stand_in.config.training.penalty is None and not stand_in.isolated
-    penalties = penalty.candidates(stand_in.penalty) if is_free else np.array([stand_in.penalty])
-    rates = penalty.error_rates(penalty.free_recognizer(stand_in), data, penalties)
-    best = penalty.best_place(rates)
-    chosen, wer = float(penalties[best]), float(rates[best])
+    recognizer, chosen = penalty.free_recognizer(stand_in), float(stand_in.penalty)
+    if is_free:
+        chosen, wer = penalty.best_penalty(recognizer, data, chosen)
+    else:
+        wer = float(penalty.error_rates(recognizer, data, np.array([chosen]))[0])
     log.info("Held-out speech: %.1f%% WER%s", wer, f" at word penalty {chosen:g}" * is_free)
     evidence = Shortfall() if stand_in.is_for_chip else Margins(stand_in)
     recognizer = replace(

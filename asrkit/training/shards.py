@@ -36,6 +36,7 @@ class Item(NamedTuple):
     stop: int
     kind: Kind = Kind.ORIGINAL
     number: int = 0  # of the utterance in its shard, which the phrases cut from it keep
+    id: str = ""  # of the utterance
 
 
 @dataclass(frozen=True)
@@ -48,15 +49,19 @@ class Shard:
     next_band: Path | None = None  # where it leaves the one that it finds
 
     def load(self) -> Floats:
-        return np.load(self.path)
+        """The file is bare float32 rows, of which the first holds their width."""
+        numbers = np.fromfile(self.path, "<f4")
+        return numbers.reshape(-1, int(numbers[0]))[1:]
 
     def utterances(self) -> Iterator[tuple[Item, Floats]]:
         observations = self.load()
         return ((item, observations[item.start : item.stop]) for item in self.items)
 
     def save(self, parts: list[Floats]) -> None:
+        width = parts[0].shape[1]
+        rows = np.concatenate([np.full((1, width), width), *parts], dtype="<f4")
         with replacing(self.path) as file:
-            np.save(file, np.ascontiguousarray(np.concatenate(parts, dtype=np.float32)))
+            file.write(np.ascontiguousarray(rows).data)
 
 
 @dataclass(frozen=True)
@@ -90,7 +95,7 @@ class TrainingSet:
                     views.append([(e, None, e.sums) for e in share])
         ends = list(itertools.accumulate(sum(view[0].frames for view in group) for group in views))
         jobs = [
-            _planned([view for _, group in run for view in group], workspace.new_path(".npy"))
+            _planned([view for _, group in run for view in group], workspace.new_path(".f32"))
             for _, run in itertools.groupby(zip(ends, views, strict=True), lambda v: v[0] // size)
         ]
         list(track(workspace.workers.map_apart(_write, normalizer, jobs), "Normalising", len(jobs)))
@@ -152,7 +157,7 @@ class TrainingSet:
 
     def mapped(self, change: Callable[[Shared, Shard], list[Floats]], shared: Shared) -> Self:
         """A set whose shards hold what `change` makes of each one's utterances."""
-        jobs = [(old, _packed(old.items, self.workspace.new_path(".npy"))) for old in self.shards]
+        jobs = [(old, _packed(old.items, self.workspace.new_path(".f32"))) for old in self.shards]
         written = self.workspace.workers.map(_rewrite, (change, shared), jobs)
         list(track(written, "Transforming", len(jobs)))
         return replace(self, shards=[new for _, new in jobs])
@@ -162,6 +167,8 @@ def _run_total(
     job: tuple[Callable[[Any, Shard], Statistics], Any], shards: Sequence[Shard]
 ) -> Statistics:
     task, shared = job
+    if len(shards) == 1:  # which spares a copy
+        return task(shared, shards[0])
     return _sum(task(shared, shard) for shard in shards)
 
 
@@ -178,10 +185,14 @@ def _sum(parts: Iterable[Statistics]) -> Statistics:
 
 def _planned(views: list[_View], path: Path) -> tuple[Shard, list[Any]]:
     items = [
-        Item(e.words, voice, 0, e.frames, e.kind if voice == e.voice else Kind.REPEAT, number)
+        Item(e.words, voice, 0, e.frames, _kind(e, voice), number, e.utterance.id)
         for number, (e, voice, _) in enumerate(views)
     ]
     return _packed(items, path), [(example.features, sums) for example, _, sums in views]
+
+
+def _kind(example: Example, voice: str | None) -> Kind:
+    return example.kind if voice == example.voice else Kind.REPEAT
 
 
 def _packed(items: Sequence[Item], path: Path) -> Shard:

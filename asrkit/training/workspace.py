@@ -12,8 +12,8 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-from asrkit import __version__
 from asrkit.acoustic.trainable import Statistics
+from asrkit.base import kernel_cache
 from asrkit.base.errors import AsrkitError, log
 from asrkit.base.files import PathLike, replacing
 from asrkit.base.streams import is_stream
@@ -72,8 +72,9 @@ def work_folder(output: PathLike | None) -> Iterator[Path]:
 
 
 def journal_folder(folder: Path, examples: Sequence[Example], inputs: object) -> Path:
-    """A folder that only a run with the same inputs shares. Those may include whole models."""
-    digest = hashlib.sha1(b"".join(_contents((__version__, inputs))))
+    """A folder that only a run with the same code and inputs shares, which may be whole models."""
+    code = kernel_cache.stamp(*sorted(Path(__file__).parent.rglob("*.py")))
+    digest = hashlib.sha1(b"".join(_contents((code, inputs))))
     for example in examples:
         key = example.features.entry.key if isinstance(example.features, OwnFeatures) else None
         labels = (key, example.utterance.id, example.voice, example.words, example.frames)

@@ -37,9 +37,9 @@ def test_the_competitor_gives_each_frames_probability_after_those_before():
             for path in itertools.product(range(3), repeat=frames + 1)
         )
 
-    roots, priors = likelihoods.astype(np.float32), competitor.priors.astype(np.float32)
-    arcs = (competitor.first, competitor.source, competitor.probability.astype(np.float32))
-    any_speech._divide(roots, priors.copy(), priors, *arcs)
+    scores, bigram = np.log(likelihoods**3, dtype=np.float32), any_speech._packed(competitor)
+    any_speech._to_ratios(scores, scores.max(1), *np.tile(bigram.priors, (2, 1)), bigram)
+    roots = np.cbrt(scores)
     expected = [total(frames + 1) / total(frames) for frames in range(5)]
     np.testing.assert_allclose(likelihoods[:, 0] / roots[:, 0], expected, rtol=1e-5)
 

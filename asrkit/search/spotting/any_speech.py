@@ -5,6 +5,8 @@ log ratios is then the log odds of its states against all that might have been s
 """
 
 import itertools
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,14 +14,36 @@ from asrkit.acoustic.competitor import Competitor
 from asrkit.acoustic.hybrid import Hybrid
 from asrkit.acoustic.model import AcousticModel
 from asrkit.acoustic.phone_set import contexts
-from asrkit.base.arrays import Floats, Ints
-from asrkit.base.kernels import kernel, unsigned
+from asrkit.base.arrays import Floats, Ints, offsets, ranges
+from asrkit.base.kernels import bare_kernel, fast_exp, unsigned
 from asrkit.search.feeding import frame_scores
 
 _LEAK = np.float32(1e-3)  # the chance of a jump to any density
 _SPREAD_A_SCALE = 0.16  # mixtures' scores spread more than a network's, in step with `lm_scale`
+_RANGE = np.float32(40)  # no density scores lower than this below its frame's best
 _MOST_WORDS = 5_000
 _STAYS = 3  # frames in a state
+
+
+class _Bigram(NamedTuple):
+    """A competitor whose densities are in order of their arcs' number, so loops are foreseen."""
+
+    priors: Floats  # these alone are in the model's order
+    density: Ints
+    first: Ints
+    source: Ints
+    probability: Floats
+
+
+@lru_cache(maxsize=2)
+def _packed(competitor: Competitor) -> _Bigram:
+    counts = np.diff(competitor.first)
+    order = counts.argsort(kind="stable")
+    arcs = ranges(competitor.first[order], counts[order])
+    indices = (a.astype(np.int32) for a in (order, offsets(counts[order]), competitor.source[arcs]))
+    density, first, source = indices
+    probability = competitor.probability[arcs].astype(np.float32)
+    return _Bigram(competitor.priors.astype(np.float32), density, first, source, probability)
 
 
 class AnySpeech:
@@ -27,29 +51,25 @@ class AnySpeech:
 
     def __init__(self, model: AcousticModel) -> None:
         assert model.competitor is not None
-        self._model, self._competitor = model, model.competitor
-        self._priors = model.competitor.priors.astype(np.float32)
-        self._probability = model.competitor.probability.astype(np.float32)
-        self._forward = self._priors.copy()
+        self._model, self._bigram = model, _packed(model.competitor)
+        self._forward = self._bigram.priors.copy()
 
     def ratios(self, observations: Floats) -> Floats:
         """(frames, densities). Of a hybrid's observations only the embeddings are needed."""
-        roots = np.exp(self._log_likelihoods(observations) / 3)
-        first, source = self._competitor.first, self._competitor.source
-        _divide(roots, self._forward, self._priors, first, source, self._probability)
-        return roots * roots * roots
+        scores = self._log_likelihoods(observations)
+        _to_ratios(scores, scores.max(1), self._forward, np.empty_like(self._forward), self._bigram)
+        return scores
 
     def _log_likelihoods(self, observations: Floats) -> Floats:
         """Up to a constant for each frame."""
         model, scorer = self._model, self._model.emissions
         if isinstance(scorer, Hybrid):
             scores = scorer.output(observations[:, -scorer.network.dimension :])
-            scores -= np.log(self._priors)
+            scores -= np.log(self._bigram.priors)
         else:
             scores = frame_scores(scorer, observations, np.arange(scorer.count))
             scores /= _SPREAD_A_SCALE * model.lm_scale
-        scores -= scores.max(1, keepdims=True)
-        return np.maximum(scores, -40, out=scores)
+        return scores
 
 
 def state_scores(ratios: Floats, weights: Floats) -> Floats:
@@ -57,24 +77,28 @@ def state_scores(ratios: Floats, weights: Floats) -> Floats:
     return np.log(ratios @ weights + np.float32(1e-20))
 
 
-@kernel
-def _divide(
-    roots: Floats, forward: Floats, priors: Floats, first: Ints, source: Ints, probability: Floats
+@bare_kernel
+def _to_ratios(
+    scores: Floats, tops: Floats, forward: Floats, arriving: Floats, bigram: _Bigram
 ) -> None:
     """It runs on the likelihoods' cube roots, since neighbouring frames repeat their evidence."""
-    frames, count = roots.shape
-    onward = np.empty(count, np.float32)
+    frames, count = scores.shape
     for frame in range(frames):
-        total = np.float32(0)
+        arc, total, row, top = unsigned(0), np.float32(0), scores[frame], tops[frame]
+        for i in range(count):
+            chance = np.float32(0)
+            while arc < unsigned(bigram.first[i + 1]):
+                chance += bigram.probability[arc] * forward[unsigned(bigram.source[arc])]
+                arc += unsigned(1)
+            arriving[unsigned(bigram.density[i])] = chance
         for density in range(count):
-            arriving = _LEAK * priors[density]
-            for arc in range(unsigned(first[density]), unsigned(first[density + 1])):
-                arriving += probability[arc] * forward[unsigned(source[arc])]
-            onward[density] = arriving * roots[frame, density]
-            total += onward[density]
+            row[density] = fast_exp(max(row[density] - top, -_RANGE) / np.float32(3))
         for density in range(count):
-            forward[density] = onward[density] / total
-            roots[frame, density] /= total
+            forward[density] = (arriving[density] + _LEAK * bigram.priors[density]) * row[density]
+            total += forward[density]
+        for density in range(count):
+            root, forward[density] = row[density] / total, forward[density] / total
+            row[density] = root * root * root
 
 
 def competitor_from_words(model: AcousticModel) -> Competitor:

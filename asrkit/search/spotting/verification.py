@@ -7,8 +7,10 @@ import numpy as np
 
 from asrkit.acoustic.calibration import Calibration
 from asrkit.acoustic.keyword import Keyword
+from asrkit.acoustic.model import AcousticModel
+from asrkit.acoustic.observations import Rows
 from asrkit.base.arrays import Floats
-from asrkit.search.spotting.any_speech import state_scores
+from asrkit.search.spotting.any_speech import AnySpeech, state_scores
 from asrkit.search.spotting.candidates import KeywordSearch
 
 Span = tuple[int, int]  # frames
@@ -30,6 +32,17 @@ def territories(spans: Sequence[Span]) -> list[Span]:
         (int(max(start - _SURROUNDINGS, before)), int(min(stop + _SURROUNDINGS, after)))
         for (start, stop), before, after in zip(spans, befores, afters, strict=False)
     ]
+
+
+def score_within(
+    model: AcousticModel, keyword: Keyword, rows: Rows, territory: Span, strictness: float = 1
+) -> float:
+    """`word_score`, for which only the territory's frames and a few beside them are heard."""
+    start, stop = territory
+    first = max(0, start - 2 * SLACK)
+    ratios = AnySpeech(model).ratios(rows[first : max(0, stop + SLACK)])
+    within = (start - first, stop - first)
+    return word_score(keyword, ratios, within, model.silent_densities, strictness)
 
 
 def word_score(

@@ -23,6 +23,15 @@ _BEFORE, _AFTER = 40, 25  # frames of context
 _PADDING_S = 0.1
 
 
+class Excerpt(NamedTuple):
+    """A phrase in a recording, and the ways in which it is to be heard."""
+
+    samples: Floats
+    span: Span
+    corruptions: Sequence[Corruption]
+    after: int = _AFTER  # frames of context
+
+
 class Version(NamedTuple):
     """A stretch of a recording, perhaps padded or at another speed."""
 
@@ -49,14 +58,6 @@ class Clip(NamedTuple):
         return self.versions[0]
 
 
-def posteriors(model: AcousticModel, embeddings: Floats) -> Floats:
-    chances = model.hybrid.output(embeddings)
-    chances -= chances.max(1, keepdims=True)
-    np.exp(chances, out=chances)
-    chances *= 1 / chances.sum(1, keepdims=True)
-    return chances
-
-
 def heard(model: AcousticModel, job: tuple[Utterance, Sequence[Corruption]]) -> Clip | Problem:
     (utterance, corruptions), rate = job, model.frontend.rate
     warnings: list[Problem] = []
@@ -65,7 +66,7 @@ def heard(model: AcousticModel, job: tuple[Utterance, Sequence[Corruption]]) -> 
         span = _phrase(model, samples, where(utterance))
     except AsrkitError as error:
         return error.problems[0]
-    own = versions(model, samples, span, corruptions)
+    (own,) = versions(model, [Excerpt(samples, span, corruptions)])
     return Clip(utterance, [version.during(span) for version in own], warnings)
 
 
@@ -75,16 +76,16 @@ def needed_padding(model: AcousticModel, samples: Floats, span: Span) -> tuple[f
     return _PADDING_S * (span[0] < _BEFORE), _PADDING_S * (after < _AFTER)
 
 
-def versions(
-    model: AcousticModel, samples: Floats, span: Span, corruptions: Sequence[Corruption]
-) -> list[Version]:
-    """The frames of `span` with their context, as they are and under each corruption."""
-    step, first = model.frontend.step, max(0, span[0] - _BEFORE)
-    samples, ways = samples[first * step : (span[1] + _AFTER) * step], [Corruption(0), *corruptions]
-    found = embedded_each(model, [way(samples, model.frontend.rate) for way in ways])
+def versions(model: AcousticModel, excerpts: Sequence[Excerpt]) -> list[list[Version]]:
+    """Of each excerpt: as it is, and under each of its corruptions."""
+    step, rate, clips = model.frontend.step, model.frontend.rate, []
+    plans = [(max(0, one.span[0] - _BEFORE), [Corruption(0), *one.corruptions]) for one in excerpts]
+    for (samples, span, _, after), (first, ways) in zip(excerpts, plans, strict=True):
+        clips += [way(samples[first * step : (span[1] + after) * step], rate) for way in ways]
+    found, step_s = iter(embedded_each(model, clips)), model.frontend.step_s
     return [
-        Version(embeddings, first, way.pad_s[0] / model.frontend.step_s, way.speed)
-        for embeddings, way in zip(found, ways, strict=True)
+        [Version(next(found), first, way.pad_s[0] / step_s, way.speed) for way in ways]
+        for first, ways in plans
     ]
 
 
@@ -94,7 +95,7 @@ def _phrase(model: AcousticModel, samples: Floats, name: str) -> Span:
     remedy = "Give clips that hold the phrase once; `asrkit segment` cuts up a take"
     if len(samples) > _LONGEST_CLIP_S * rate:
         raise AsrkitError(name, f"is over {_LONGEST_CLIP_S} s long", remedy)
-    speech = 1 - posteriors(model, embedded(model, samples))[:, model.silent_densities].sum(1)
+    speech = 1 - model.hybrid.posteriors(embedded(model, samples))[:, model.silent_densities].sum(1)
     levels = smoothed_levels(samples, rate)[: len(speech)]
     speech *= (levels > levels.max(initial=0) - _RANGE_DB) & (levels > 0)
     so_far = np.concatenate([[0], (speech - _LEAST_SPEECH).cumsum()])

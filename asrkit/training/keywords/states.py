@@ -9,16 +9,16 @@ import numpy as np
 
 from asrkit.acoustic.keyword import Keyword
 from asrkit.acoustic.model import AcousticModel
-from asrkit.base.arrays import Floats, Ints
+from asrkit.base.arrays import Floats, Ints, offsets, sums_by
 from asrkit.base.kernels import kernel
 from asrkit.search.spotting.false_alarms import estimated_hourly_score
 from asrkit.search.unit_graph import IMPOSSIBLE
-from asrkit.training.keywords.clips import posteriors
 
 _REALIGNMENTS = 4
 _ITERATIONS = 4  # more would fit the weights to these voices
 _FEWEST_STATES = 4
 _COMPONENTS = 64  # of a mixture; the others weigh next to nothing
+_CANDIDATES = 384  # for those, by their mean posteriors
 
 
 def estimated(
@@ -43,16 +43,14 @@ def _paths(model: AcousticModel, examples: Sequence[Floats], count: int) -> list
     """The state of each frame, by Viterbi training from equal parts."""
     assert model.competitor is not None
     priors = model.competitor.priors.astype(np.float32)
-    likely = [posteriors(model, own) for own in examples]
+    likely = model.hybrid.posteriors(np.concatenate(examples))
+    edges = offsets([len(own) for own in examples])[1:-1]
     paths = [_stretched(np.arange(count), len(own)) for own in examples]
     for _ in range(_REALIGNMENTS):
-        totals = sum(
-            np.eye(count, dtype=np.float32)[path].T @ own
-            for own, path in zip(likely, paths, strict=True)
-        )
+        totals = np.eye(count, dtype=np.float32)[:, np.concatenate(paths)] @ likely
         weights = np.square(totals) / priors  # sharper than the mean posteriors
         weights /= weights.sum(1, keepdims=True) * priors
-        paths = [_best_path(np.log(own @ weights.T + 1e-3)) for own in likely]
+        paths = [_best_path(own) for own in np.split(np.log(likely @ weights.T + 1e-3), edges)]
     return paths
 
 
@@ -81,10 +79,14 @@ def _best_path(scores: Floats) -> Ints:
 def _mixture(model: AcousticModel, embeddings: Floats) -> Floats:
     """One state's weights, by EM from the mean of its posteriors."""
     assert model.competitor is not None
-    likelihoods = posteriors(model, embeddings)
-    weights = likelihoods.mean(0)
-    likelihoods /= model.competitor.priors.astype(np.float32)
+    posteriors = model.hybrid.posteriors(embeddings)
+    means = np.full(len(posteriors), 1 / len(posteriors), np.float32) @ posteriors
+    likeliest = np.sort(np.argsort(-means, kind="stable")[:_CANDIDATES])
+    likelihoods = posteriors.take(likeliest, 1) / model.competitor.priors[likeliest].astype(
+        np.float32
+    )
+    weights = means[likeliest]
     for _ in range(_ITERATIONS):
-        weights = weights * ((1 / (likelihoods @ weights + 1e-20)) @ likelihoods) / len(likelihoods)
+        weights *= (1 / (likelihoods @ weights + 1e-20)) @ likelihoods / len(likelihoods)
     weights[np.argsort(-weights)[_COMPONENTS:]] = 0
-    return weights / weights.sum()
+    return sums_by(likeliest, weights / weights.sum(), len(means))

@@ -21,13 +21,12 @@ from asrkit.corpus.audio import read_samples
 from asrkit.corpus.corruption import Corruption, generator
 from asrkit.search.paths import word_spans
 from asrkit.search.spotting import verification
-from asrkit.search.spotting.any_speech import AnySpeech
 from asrkit.store.recordings import recording_of
 from asrkit.training.alignments import aligned
 from asrkit.training.calibration import report_loss
 from asrkit.training.examples import Example, Kind
 from asrkit.training.keywords import states
-from asrkit.training.keywords.clips import Version, needed_padding, versions
+from asrkit.training.keywords.clips import Excerpt, Version, needed_padding, versions
 from asrkit.training.shards import Item
 from asrkit.training.sizing import has_large_vocabulary
 
@@ -43,8 +42,13 @@ _NEW_SPEAKERS = NormalDist(4.68, 1.63)  # right words' scores, by `recipes/verif
 _LEAST_REFUSED = 0.5  # of other words, or the verifier cannot hear what tells these apart
 
 
+class _Occurrence(NamedTuple):
+    excerpt: Excerpt
+    territory: verification.Span
+
+
 class _Token(NamedTuple):
-    """One occurrence of a word."""
+    """An occurrence of a word, as the network hears it."""
 
     versions: list[Version]
     span: verification.Span
@@ -131,8 +135,8 @@ def _lessons(model: AcousticModel, examples: Sequence[Example], each: int | None
 def _learnt(model: AcousticModel, lesson: _Lesson) -> _Learnt | None:
     each, in_all = _VERSIONS if lesson.is_tested else _VERSIONS_OF_RARER
     copies = max(each, in_all // len(lesson.examples)) - 1
-    found = (_token(model, lesson.word, example, copies) for example in lesson.examples)
-    tokens = [token for token in found if token]
+    found = (_occurrence(model, lesson, example, copies) for example in lesson.examples)
+    tokens = _tokens([occurrence for occurrence in found if occurrence])
     if not tokens:
         return None
 
@@ -148,8 +152,19 @@ def _learnt(model: AcousticModel, lesson: _Lesson) -> _Learnt | None:
     return _Learnt(keyword(tokens), scores, tokens[0]._replace(versions=tokens[0].versions[:1]))
 
 
-def _token(model: AcousticModel, word: str, example: Example, copies: int) -> _Token | None:
-    english = bundled.english()
+def _tokens(occurrences: list[_Occurrence]) -> list[_Token]:
+    heard = versions(bundled.english(), [excerpt for excerpt, _ in occurrences])
+    return [
+        _Token(own, excerpt.span, territory)
+        for own, (excerpt, territory) in zip(heard, occurrences, strict=True)
+        if all(len(version.during(excerpt.span)) for version in own)
+    ]
+
+
+def _occurrence(
+    model: AcousticModel, lesson: _Lesson, example: Example, copies: int
+) -> _Occurrence | None:
+    english, word = bundled.english(), lesson.word
     try:
         samples = read_samples(
             recording_of(example.utterance) or example.utterance, english.frontend.rate, []
@@ -178,19 +193,17 @@ def _token(model: AcousticModel, word: str, example: Example, copies: int) -> _T
         )
         for _ in range(copies)
     ]
-    own = versions(english, samples, spans[place], corruptions)
-    is_heard = all(len(version.during(spans[place])) for version in own)
-    return _Token(own, spans[place], verification.territories(spans)[place]) if is_heard else None
+    excerpt = Excerpt(samples, spans[place], corruptions)
+    if not lesson.is_tested:  # what follows the word then matters only as far as the network looks
+        excerpt = excerpt._replace(after=english.hybrid.network.lookahead)
+    return _Occurrence(excerpt, verification.territories(spans)[place])
 
 
 def _scores(keyword: Keyword, token: _Token) -> list[float]:
     english = bundled.english()
     return [
-        verification.word_score(
-            keyword,
-            AnySpeech(english).ratios(version.embeddings),
-            version.place_of(token.territory),
-            english.silent_densities,
+        verification.score_within(
+            english, keyword, version.embeddings, version.place_of(token.territory)
         )
         for version in token.versions
     ]

@@ -4,10 +4,12 @@ The denominator sums over all sequences of densities, and the numerator over tho
 the alignment. The gradient of the log ratio by a logit is the difference of their occupancies.
 """
 
+from __future__ import annotations  # or the annotations would import `scipy.sparse`
+
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from asrkit.base.arrays import Floats, Ints
 from asrkit.base.kernels import kernel, unsigned
@@ -22,8 +24,8 @@ class _Arcs(NamedTuple):
     probability: Floats
 
     @classmethod
-    def of(cls, matrix: sparse.sparray) -> "_Arcs":
-        rows = sparse.csr_array(matrix).sorted_indices()
+    def of(cls, matrix: scipy.sparse.sparray) -> _Arcs:
+        rows = scipy.sparse.csr_array(matrix).sorted_indices()
         return cls(
             rows.indptr.astype(np.int64),
             rows.indices.astype(np.int64),
@@ -34,8 +36,8 @@ class _Arcs(NamedTuple):
 class DensityBigram:
     """Posteriors are (rows, steps, densities), and so are the occupancies."""
 
-    def __init__(self, successions: sparse.csr_array, priors: Floats) -> None:
-        transitions = sparse.diags_array(1 / np.maximum(successions.sum(1), 1)) @ successions
+    def __init__(self, successions: scipy.sparse.csr_array, priors: Floats) -> None:
+        transitions = scipy.sparse.diags_array(1 / np.maximum(successions.sum(1), 1)) @ successions
         self._leaving, self._entering = _Arcs.of(transitions), _Arcs.of(transitions.T)
         self._priors = priors
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from asrkit.acoustic.competitor import Competitor
 from asrkit.acoustic.model import AcousticModel
@@ -84,13 +84,15 @@ def _labelled(job: tuple[AcousticModel, dict[Path, Shard], Ints], shard: Shard) 
 class TargetStatistics(NamedTuple):
     mean: Floats  # (channels,), of the levelled speech
     priors: Floats  # (densities,)
-    successions: sparse.csr_array  # how often one density comes a step of the network after another
+    successions: (
+        scipy.sparse.csr_array
+    )  # how often one density comes a step of the network after another
     competitor: Competitor
 
     @classmethod
     def of(cls, stretches: Iterator[Stretch], densities: int) -> "TargetStatistics":
         total, frames, counts = np.zeros(1), 0, np.zeros(densities)
-        by_step = by_frame = sparse.csr_array((densities, densities))
+        by_step = by_frame = scipy.sparse.csr_array((densities, densities))
         while group := list(islice(stretches, 64)):
             speech = np.concatenate([levelled(one.spectrogram)[1] for one in group])
             total, frames = total + speech.sum(0, np.float64), frames + len(speech)
@@ -102,7 +104,9 @@ class TargetStatistics(NamedTuple):
         return cls(total / frames, priors, by_step, Competitor.of(by_frame))
 
 
-def _successions(stretches: Sequence[Stretch], lag: int, densities: int) -> sparse.csr_array:
+def _successions(stretches: Sequence[Stretch], lag: int, densities: int) -> scipy.sparse.csr_array:
     before = np.concatenate([one.densities[:-lag] for one in stretches])
     after = np.concatenate([one.densities[lag:] for one in stretches])
-    return sparse.csr_array((np.ones(len(before)), (before, after)), shape=(densities, densities))
+    return scipy.sparse.csr_array(
+        (np.ones(len(before)), (before, after)), shape=(densities, densities)
+    )
