@@ -8,17 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrkit.acoustic.gaussian_kernels import Packed, exponentiate, score_gaussians
+from asrkit.acoustic.gaussian_kernels import Packed, score_gaussians
 from asrkit.acoustic.trainable import Posteriors
 from asrkit.base.arrays import Floats, Ints, aligned
-from asrkit.base.kernels import bare_kernel, inlined, kernel
+from asrkit.base.kernels import bare_kernel, exp_of_lanes, inlined, kernel
 from asrkit.base.kernels import unsigned as u
 from asrkit.base.lanes import (
     WIDE,
     WIDTH,
+    Lanes,
     add_to_doubles,
     filled,
     load,
+    maximum,
     prefetch,
     store,
     transpose,
@@ -156,10 +158,21 @@ def _share(
     for i in range(stop - start):
         block.gaussians[i] = start + i
     score_gaussians(block.columns, mixtures, block.gaussians, stop - start, block.shares)
-    factor = load(block.weights, 0) / exponentiate(block.shares, 0, stop - start)[1]
-    for i in range(stop - start):
-        own = load(block.shares, i * WIDTH) * factor
-        store(block.shares, i * WIDTH, where_greater(own, filled(_WORTH_COUNTING), own, filled(0)))
+    _divide(load(block.weights, 0), block.shares, stop - start)
+
+
+@inlined
+def _divide(weights: Lanes, each: Floats, count: int) -> None:
+    """Replace so many Gaussians' scores by their shares of `weights`."""
+    top, total = load(each, 0), filled(0)
+    for i in range(1, count):
+        top = maximum(top, load(each, i * WIDTH))
+    for i in range(count):
+        store(each, i * WIDTH, exp_of_lanes(load(each, i * WIDTH) - top))
+        total += load(each, i * WIDTH)
+    for i in range(count):
+        own = load(each, i * WIDTH) * (weights / total)
+        store(each, i * WIDTH, where_greater(own, filled(_WORTH_COUNTING), own, filled(0)))
 
 
 @inlined

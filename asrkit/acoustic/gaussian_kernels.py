@@ -8,7 +8,16 @@ from asrkit.acoustic.scorer import Runs
 from asrkit.base.arrays import Floats, Ints
 from asrkit.base.kernels import exp_of_lanes, inlined, kernel, log_of_lanes
 from asrkit.base.kernels import unsigned as u
-from asrkit.base.lanes import WIDTH, Lanes, filled, load, maximum, prefetch, store, transpose
+from asrkit.base.lanes import (
+    WIDTH,
+    filled,
+    load,
+    maximum,
+    minimum,
+    prefetch,
+    store,
+    transpose,
+)
 
 _F = np.float32
 
@@ -67,6 +76,8 @@ def score_by_frame(frames: Floats, mixtures: Packed, densities: Ints, scores: Fl
         for i in range(len(own)):
             in_a_row += own[i] == own[0] + i
         for block in range(len(columns)):
+            for lane in range(WIDTH):  # or each store would wait for its row
+                prefetch(scores, (block * WIDTH + lane) * width + own[-1])
             score_gaussians(columns[block], mixtures, gaussians, count, each)
             _mix(each, first, own, WIDTH, WIDTH, square)
             if in_a_row == WIDTH:
@@ -125,30 +136,37 @@ def score_gaussians(
 
 
 @inlined
-def exponentiate(each: Floats, start: int, stop: int) -> tuple[Lanes, Lanes]:
-    """Replace some Gaussians' scores by e^(score - top), and return their top and their total."""
-    top, total = load(each, start * WIDTH), filled(0)
-    for gaussian in range(start + 1, stop):
-        top = maximum(top, load(each, gaussian * WIDTH))
-    for gaussian in range(start, stop):
-        relative = exp_of_lanes(load(each, gaussian * WIDTH) - top)
-        store(each, gaussian * WIDTH, relative)
-        total += relative
-    return top, total
-
-
-@inlined
 def _mix(
     each: Floats, first: Ints, densities: Ints, present: int, stride: int, out: Floats
 ) -> None:
-    """The log of the sum over each density's Gaussians, for the lanes that are `present`."""
+    """The log of the sum over each density's Gaussians, for the lanes that are `present`.
+
+    It takes three loops, since in a single one each step would wait for the last.
+    """
+    row = 0
+    for density in densities:  # the greatest goes first, and needs no exponential
+        stop, top = row + first[u(density + 1)] - first[u(density)], load(each, row * WIDTH)
+        for gaussian in range(row + 1, stop):
+            own = load(each, gaussian * WIDTH)
+            store(each, gaussian * WIDTH, minimum(top, own))
+            top = maximum(top, own)
+        store(each, row * WIDTH, top)
+        row = stop
+    row = 0
+    for density in densities:
+        stop, top = row + first[u(density + 1)] - first[u(density)], load(each, row * WIDTH)
+        total = filled(1)
+        for gaussian in range(row + 1, stop):
+            total += exp_of_lanes(load(each, gaussian * WIDTH) - top)
+        if stop > row + 1:
+            store(each, (row + 1) * WIDTH, total)
+        row = stop
     row = 0
     for i in range(len(densities)):
-        stop = row + first[densities[i] + 1] - first[densities[i]]
+        stop = row + first[u(densities[i] + 1)] - first[u(densities[i])]
         mixed = load(each, row * WIDTH)
         if stop > row + 1:
-            top, total = exponentiate(each, row, stop)
-            mixed = top + log_of_lanes(total)
+            mixed += log_of_lanes(load(each, (row + 1) * WIDTH))
         if present == WIDTH:
             store(out, i * stride, mixed)
         else:

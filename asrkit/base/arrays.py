@@ -1,5 +1,6 @@
 """Names for the array types, and index arithmetic on ragged arrays."""
 
+import ctypes
 import math
 from typing import Any
 
@@ -11,6 +12,8 @@ Ints = NDArray[np.signedinteger[Any]]
 Flags = NDArray[np.bool_]
 
 
+LANES = 16  # floats in a vector: one register of AVX-512, two of AVX2, four of NEON
+
 _CACHE_LINE_BYTES = 64
 
 
@@ -18,8 +21,12 @@ def aligned(shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> Floats:
     """An empty array that starts on a cache line. Vector loads that straddle two cost double."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     room = np.empty(size + _CACHE_LINE_BYTES, np.uint8)
-    start = -room.ctypes.data % _CACHE_LINE_BYTES
-    return room[start : start + size].view(dtype).reshape(shape)
+    return np.ndarray(shape, dtype, room, -address(room) % _CACHE_LINE_BYTES)
+
+
+def address(array: np.ndarray) -> int:
+    """Of a writable array that is not empty. It is several times as quick as `array.ctypes`."""
+    return ctypes.addressof(ctypes.c_char.from_buffer(array))  # type: ignore[arg-type]
 
 
 def offsets(counts: Ints | list[int]) -> Ints:

@@ -13,7 +13,7 @@ from asrkit import __version__
 from asrkit.base.errors import Problem, log, warn
 
 _BASE = Path(__file__).parent
-_IN_EVERY_KERNEL = (_BASE / "kernels.py", _BASE / "lanes.py")
+_IN_EVERY_KERNEL = (_BASE / "kernels.py", _BASE / "lanes.py", _BASE / "arrays.py")
 
 _was_announced = mmap.mmap(-1, 1)  # a byte that forked workers share
 

@@ -126,12 +126,13 @@ def _log_near_one(mantissa: Any) -> Any:
 def exp_of_lanes(x: lanes.Lanes) -> lanes.Lanes:
     """As `fast_exp`."""
     power = lanes.maximum(x, lanes.filled(-60)) * _F(1.4426950409)
-    whole = lanes.truncated(power - _F(0.5))
-    return _two_to_a_fraction(power - whole) * lanes.two_to_the(whole)
+    marked = power + lanes.ROUNDING
+    return lanes.times_two_to_the(_two_to_a_fraction(power - (marked - lanes.ROUNDING)), marked)
 
 
 @inlined
 def log_of_lanes(x: lanes.Lanes) -> lanes.Lanes:
     """As `fast_log`."""
     whole = lanes.binary_exponent(x * _F(2**0.5))
-    return whole * _F(0.6931471806) + _log_near_one(x * lanes.two_to_the(_F(0) - whole))
+    mantissa = lanes.times_two_to_the(x, lanes.ROUNDING - whole)
+    return whole * _F(0.6931471806) + _log_near_one(mantissa)

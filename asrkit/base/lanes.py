@@ -10,13 +10,17 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core.cgutils import get_or_insert_function
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-WIDTH = 16  # one register of AVX-512, two of AVX2, four of NEON
+from asrkit.base.arrays import LANES
+
+WIDTH = LANES
 WIDE = WIDTH // 2
+ROUNDING = np.float32(1.5 * 2**23)  # a float32 so large has no fraction
 
 Lanes = Any  # for annotations: the values exist only inside kernels
 
@@ -190,6 +194,14 @@ def maximum(_: Any, one: Any, other: Any) -> Any:
 
 
 @intrinsic
+def minimum(_: Any, one: Any, other: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", *values), *values)
+
+    return one(one, one), build
+
+
+@intrinsic
 def where_greater(_: Any, one: Any, other: Any, then: Any, otherwise: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.select(builder.fcmp_ordered(">", *values[:2]), *values[2:])
@@ -229,22 +241,15 @@ def square_root(_: Any, lanes: Any) -> Any:
 
 
 @intrinsic
-def truncated(_: Any, lanes: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.sitofp(builder.fptosi(*values, _INTS), _FLOATS)
-
-    return _LANES(_LANES), build
-
-
-@intrinsic
-def two_to_the(_: Any, whole: Any) -> Any:
-    """For whole numbers from -126 to 127."""
+def times_two_to_the(_: Any, lanes: Any, marked: Any) -> Any:
+    """`marked` is a small whole number plus ROUNDING, which puts it in the lowest bits."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        biased = builder.add(builder.fptosi(*values, _INTS), _INTS([_EXPONENT_BIAS] * WIDTH))
-        return builder.bitcast(builder.shl(biased, _INTS([_MANTISSA_BITS] * WIDTH)), _FLOATS)
+        bits, whole = (builder.bitcast(value, _INTS) for value in values)
+        exponent = builder.shl(whole, _INTS([_MANTISSA_BITS] * WIDTH))
+        return builder.bitcast(builder.add(bits, exponent), _FLOATS)
 
-    return _LANES(_LANES), build
+    return _LANES(_LANES, _LANES), build
 
 
 @intrinsic

@@ -20,6 +20,7 @@ import llvmlite.binding as llvm
 import numpy as np
 
 from asrkit.base import kernel_cache
+from asrkit.base.arrays import address
 from asrkit.base.errors import AsrkitError
 from asrkit.base.files import replacing
 
@@ -66,8 +67,10 @@ class _Entry:
 
 
 def _as_word(value: Any) -> Any:
-    is_array = isinstance(value, np.ndarray)
-    return ctypes.c_void_p(value.ctypes.data) if is_array else ctypes.c_int64(value)
+    if not isinstance(value, np.ndarray):
+        return ctypes.c_int64(value)
+    is_usual = value.size and value.flags.writeable
+    return ctypes.c_void_p(address(value) if is_usual else value.ctypes.data)
 
 
 @cache

@@ -11,6 +11,7 @@ import numpy as np
 from asrkit.base.arrays import Floats, Ints
 from asrkit.base.kernels import inlined
 from asrkit.base.lanes import WIDTH, Lanes, filled, load, square_root, store, transpose
+from asrkit.frontend.fused import DC_SHARE, EMPHASIS, IS_POWER, IS_RAW, RESTARTS
 
 _F = np.float32
 
@@ -42,7 +43,7 @@ def measure(
             transpose(samples, first * step + n, step, present, signal, n * WIDTH, WIDTH)
         store(energies, first, _window(signal, length, size, settings, window, transform))
         _fft(transform, size, roots)
-        _real_spectrum(transform, size, roots, reversed_bits, settings[4] > 0, signal)
+        _real_spectrum(transform, size, roots, reversed_bits, settings[IS_POWER] > 0, signal)
         for channel in range(channels):
             total, shift = filled(0), first_bin[channel] - first_weight[channel]
             for i in range(first_weight[channel], first_weight[channel + 1]):
@@ -58,11 +59,11 @@ def _window(
     signal: Floats, length: int, size: int, settings: Floats, window: Floats, transform: Floats
 ) -> Lanes:
     """Pre-emphasis, DC removal and the window. It returns the energy."""
-    emphasis, dc_share, restarts, is_raw = settings[0], settings[1], settings[2], settings[3]
+    emphasis, restarts, is_raw = settings[EMPHASIS], settings[RESTARTS], settings[IS_RAW]
     dc = filled(0)
     for n in range(1, length + 1):
         dc += load(signal, n * WIDTH)
-    dc *= dc_share
+    dc *= settings[DC_SHARE]
     earlier, energy = load(signal, WIDTH if restarts else 0) - dc, filled(0)
     for n in range(length):
         sample = load(signal, (n + 1) * WIDTH) - dc

@@ -11,6 +11,7 @@ from support import RATE, rows_of, run, spoken
 import asrkit
 from asrkit.corpus import headers
 from asrkit.corpus.audio import commonest_rate, header, read_samples
+from asrkit.corpus.utterance import Utterance
 
 
 def read(path, **fields):

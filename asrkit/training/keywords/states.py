@@ -82,9 +82,8 @@ def _mixture(model: AcousticModel, embeddings: Floats) -> Floats:
     posteriors = model.hybrid.posteriors(embeddings)
     means = np.full(len(posteriors), 1 / len(posteriors), np.float32) @ posteriors
     likeliest = np.sort(np.argsort(-means, kind="stable")[:_CANDIDATES])
-    likelihoods = posteriors.take(likeliest, 1) / model.competitor.priors[likeliest].astype(
-        np.float32
-    )
+    likelihoods: Floats = posteriors.take(likeliest, 1)
+    likelihoods /= model.competitor.priors[likeliest].astype(np.float32)
     weights = means[likeliest]
     for _ in range(_ITERATIONS):
         weights *= (1 / (likelihoods @ weights + 1e-20)) @ likelihoods / len(likelihoods)
