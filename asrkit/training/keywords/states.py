@@ -17,14 +17,22 @@ from asrkit.search.unit_graph import IMPOSSIBLE
 _REALIGNMENTS = 4
 _ITERATIONS = 4  # more would fit the weights to these voices
 _FEWEST_STATES = 4
+_FEWEST_THINNED_FRAMES = 8  # of a state
 _COMPONENTS = 64  # of a mixture; the others weigh next to nothing
 _CANDIDATES = 384  # for those, by their mean posteriors
 
 
 def estimated(
-    model: AcousticModel, phrase: str, examples: Sequence[Sequence[Floats]], state_ms: float
+    model: AcousticModel,
+    phrase: str,
+    examples: Sequence[Sequence[Floats]],
+    state_ms: float,
+    stride: int = 1,
 ) -> Keyword:
-    """Each example is the embeddings of its versions, of which the first is clean."""
+    """Each example is the embeddings of its versions, of which the first is clean.
+
+    A state that has frames to spare is fitted to one in every `stride`.
+    """
     length_ms = 1000 * model.frontend.step_s * np.median([len(own[0]) for own in examples])
     count = max(_FEWEST_STATES, round(length_ms / state_ms))
     examples = [[_stretched(v, max(len(v), count)) for v in own] for own in examples]
@@ -33,7 +41,8 @@ def estimated(
     states = np.concatenate(
         [_stretched(path, len(v)) for own, path in zip(examples, paths, strict=True) for v in own]
     )
-    weights = [_mixture(model, embeddings[states == state]) for state in range(count)]
+    frames = [_thinned(np.flatnonzero(states == state), stride) for state in range(count)]
+    weights = [_mixture(model, embeddings[own]) for own in frames]
     is_first, is_pause = np.arange(count) == 0, np.zeros(count, bool)
     hourly_score = estimated_hourly_score(count)
     return Keyword.of(phrase, np.array(weights, np.float16), is_first, is_pause, hourly_score)
@@ -52,6 +61,10 @@ def _paths(model: AcousticModel, examples: Sequence[Floats], count: int) -> list
         weights /= weights.sum(1, keepdims=True) * priors
         paths = [_best_path(own) for own in np.split(np.log(likely @ weights.T + 1e-3), edges)]
     return paths
+
+
+def _thinned(frames: Ints, stride: int) -> Ints:
+    return frames[::stride] if len(frames) >= stride * _FEWEST_THINNED_FRAMES else frames
 
 
 def _stretched(rows: np.ndarray, length: int) -> np.ndarray:

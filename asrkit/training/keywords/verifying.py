@@ -33,7 +33,8 @@ from asrkit.training.sizing import has_large_vocabulary
 _EXAMPLES = 500  # in all, but within the next for each word
 _EXAMPLES_A_WORD = (3, 24)
 # The fewest versions of an example and of a word, counting the clean ones. Tests need more.
-_VERSIONS, _VERSIONS_OF_RARER = (3, 18), (2, 10)
+_VERSIONS, _VERSIONS_OF_RARER = (2, 18), (1, 4)
+_STRIDE = 3  # neighbouring frames say much the same
 _TESTED_WORDS = 15  # the commonest
 _FOLDS = 2
 _IMPOSTORS = 30  # at most; they need only tell whether about half are refused
@@ -142,7 +143,8 @@ def _learnt(model: AcousticModel, lesson: _Lesson) -> _Learnt | None:
 
     def keyword(own: list[_Token]) -> Keyword:
         examples = [[version.during(token.span) for version in token.versions] for token in own]
-        return states.estimated(bundled.english(), lesson.word, examples, Teaching().state_ms)
+        state_ms = Teaching().state_ms
+        return states.estimated(bundled.english(), lesson.word, examples, state_ms, _STRIDE)
 
     scores = []
     for fold in range(_FOLDS if lesson.is_tested and len(tokens) > 1 else 0):
