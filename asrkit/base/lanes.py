@@ -5,8 +5,9 @@ sixteen frames side by side. Lanes take + - * / with each other and with a numbe
 Of float64 or int64 the same room holds eight, which are *wide* lanes.
 """
 
+import itertools
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
@@ -25,6 +26,7 @@ ROUNDING = np.float32(1.5 * 2**23)  # a float32 so large has no fraction
 Lanes = Any  # for annotations: the values exist only inside kernels
 
 _FLOATS, _INTS = (ir.VectorType(kind, WIDTH) for kind in (ir.FloatType(), ir.IntType(32)))
+_TILE = 8  # the side of a square that is transposed within the registers
 _MANTISSA_BITS, _EXPONENT_BIAS = 23, 127
 
 
@@ -145,6 +147,20 @@ def add_to_doubles(_: Any, doubles: Any, index: Any, lanes: Any) -> Any:
     return types.void(doubles, types.intp, _LANES), build
 
 
+def _transposed_tile(builder: Any, rows: list[Any]) -> list[Any]:
+    """By shuffles that are one instruction each on x86, and one or none on ARM."""
+
+    def shuffled(pairs: Iterable[tuple[Any, Any]], *orders: list[int]) -> list[Any]:
+        return [builder.shuffle_vector(*pair, _order(order)) for pair in pairs for order in orders]
+
+    for _ in range(2):  # zipping twice transposes each square of four by four
+        pairs = [(rows[i], rows[i + 2]) for i in (0, 1, 4, 5)]
+        rows = shuffled(pairs, [0, 8, 1, 9, 4, 12, 5, 13], [2, 10, 3, 11, 6, 14, 7, 15])
+    halves = list(zip(rows[:4], rows[4:], strict=True))
+    firsts, seconds = [0, 1, 2, 3, 8, 9, 10, 11], [4, 5, 6, 7, 12, 13, 14, 15]
+    return shuffled(halves, firsts) + shuffled(halves, seconds)
+
+
 @intrinsic
 def transpose(
     _: Any, floats: Any, index: Any, stride: Any, rows: Any, out: Any, at: Any, out_stride: Any
@@ -156,22 +172,21 @@ def transpose(
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         source, index, stride, rows, target, at, out_stride = values
-        square, whole = [], index.type
-        for row in map(whole, range(WIDTH)):
-            last = builder.sub(rows, whole(1))
-            row = builder.select(builder.icmp_signed("<", row, last), row, last)
-            place = builder.add(index, builder.mul(row, stride))
-            square.append(builder.load(_address(context, builder, floats, source, place), align=4))
-        half = WIDTH // 2
-        zips = [
-            _INTS([start + i // 2 + i % 2 * WIDTH for i in range(WIDTH)]) for start in (0, half)
-        ]
-        for _ in range(WIDTH.bit_length() - 1):  # zipping the halves so often transposes it
-            pairs = zip(square[:half], square[half:], strict=True)
-            square = [builder.shuffle_vector(*pair, order) for pair in pairs for order in zips]
-        for column, lanes in enumerate(square):
-            place = builder.add(at, builder.mul(whole(column), out_stride))
-            builder.store(lanes, _address(context, builder, out, target, place), align=4)
+        whole, last = index.type, builder.sub(rows, index.type(1))
+
+        def tile_row(kind: Any, array: Any, start: Any, row: Any, stride: Any, column: int) -> Any:
+            place = builder.add(builder.add(start, builder.mul(row, stride)), whole(column))
+            address = _address(context, builder, kind, array, place)
+            return builder.bitcast(address, ir.VectorType(ir.FloatType(), _TILE).as_pointer())
+
+        for top, left in itertools.product(range(0, WIDTH, _TILE), repeat=2):
+            tile = []
+            for row in map(whole, range(top, top + _TILE)):
+                row = builder.select(builder.icmp_signed("<", row, last), row, last)
+                address = tile_row(floats, source, index, row, stride, left)
+                tile.append(builder.load(address, align=4))
+            for row, turned in enumerate(_transposed_tile(builder, tile), left):
+                builder.store(turned, tile_row(out, target, at, whole(row), out_stride, top), 4)
         return context.get_dummy_value()
 
     return types.void(

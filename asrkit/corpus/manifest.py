@@ -9,7 +9,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import PurePath
 
 from asrkit.base.errors import AsrkitError, Problem, refuse, some
@@ -64,10 +64,10 @@ def no_header(path: PathLike) -> AsrkitError:
 
 
 def _utterances(rows: Iterable[Row], path: PathLike) -> list[Utterance]:
-    utterances, problems = [], list[Problem]()
+    utterances, problems, folder = [], list[Problem](), os.path.dirname(path)
     for origin, cells in rows:
         try:
-            utterances.append(_utterance(cells, origin, os.path.dirname(path)))
+            utterances.append(_utterance(cells, origin, folder))
         except AsrkitError as error:
             problems += error.problems
     refuse(problems)
@@ -135,12 +135,15 @@ def _id_parts(utterance: Utterance) -> list[str]:
     return [*filter(None, folders), stem]
 
 
+@lru_cache(maxsize=16)
+def _by_role(names: tuple[str, ...]) -> dict[str, str]:
+    """Of two names for one role, the one that `_NAMES` lists first has it."""
+    return {role: name for name, role in reversed(_ROLES.items()) if name in names}
+
+
 def _utterance(cells: dict[str, str], origin: str, folder: str) -> Utterance:
     columns = dict(cells)
-    found = {}
-    for name, role in _ROLES.items():
-        if name in columns and role not in found:
-            found[role] = columns.pop(name).strip()
+    found = {role: columns.pop(name).strip() for role, name in _by_role(tuple(cells)).items()}
     if not found.get("audio") and not found.get("id"):
         cause = f"names no audio file (it has {some(name for name in cells if cells[name])})"
         raise AsrkitError(origin, cause, "Fill in its `audio`, or delete the row")

@@ -9,6 +9,8 @@ if TYPE_CHECKING:
     from asrkit.base.arrays import Floats
     from asrkit.config.frontend import Frontend
 
+_FIELDS = [one.name for one in fields(Utterance)]
+
 
 class StoredFeatures(Protocol):
     @property
@@ -28,7 +30,7 @@ class StoredUtterance(Utterance):
 
 def description(utterance: Utterance) -> dict[str, Any]:
     """The fields that every kind of utterance has."""
-    return {one.name: getattr(utterance, one.name) for one in fields(Utterance)}
+    return {name: getattr(utterance, name) for name in _FIELDS}
 
 
 def with_features(utterance: Utterance, features: StoredFeatures) -> StoredUtterance:

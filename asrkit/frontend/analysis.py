@@ -33,6 +33,7 @@ class Analyzer:
         noise = 0 if shared.floor_db is None else SPEECH_LEVEL**2 * 10 ** (-shared.floor_db / 10)
         self._noise_energy = noise * float(self.window @ self.window)  # also its power in a bin
         self._least = 1e-3 if shared.dialect == "asrkit" else 1.0
+        self._least_channel = 0.0 if config.output == "bank" else self._least
         self._margin = 0  # samples that a filter reads on each side of a frame
         self._plugin = plugins.find(config.plugin) if config.plugin else None
         self.bank = None
@@ -48,8 +49,9 @@ class Analyzer:
         noise = self._noise_energy if config.power else self._noise_energy**0.5
         self._channel_noise = noise * self._weights.sum(0)
         if fused.can_fuse(config, self._shared, self.length, self.fft_size):
+            floors = self._channel_noise, self._least_channel
             self._fused = fused.FusedBank(
-                config, self._shared, self.window, self.step, self._weights
+                config, self._shared, self.window, self.step, self._weights, *floors
             )
         if config.spectrum == "fir":
             self._margin = min(round(_FIR_MS * self._rate / 2000), self.fft_size // 2 - 1)
@@ -77,8 +79,8 @@ class Analyzer:
         padded = _extended(samples, before, after, self._shared.dialect == "spro")
         if not self._fused:
             return self._described(*self._step_by_step(padded))
-        channels, energy = self._fused(padded)
-        return self._described(self._floored(channels), energy)
+        finish = self._with_energy if self._fused.gives_cepstra else self._described
+        return finish(*self._fused(padded))
 
     @property
     def _span(self) -> int:
@@ -102,10 +104,13 @@ class Analyzer:
             )
         elif not self._plugin:
             values, error = description.of_lags(measured, config, shared.dialect)
-        if config.energy == "none":
-            return values.astype(np.float32)
         energy = error if config.energy == "residual" and error is not None else energy
-        logs = description.log_energy(energy + self._noise_energy, shared)
+        return self._with_energy(values, energy)
+
+    def _with_energy(self, values: Floats, energy: Floats) -> Floats:
+        if self.config.energy == "none":
+            return values.astype(np.float32)
+        logs = description.log_energy(energy + self._noise_energy, self._shared)
         return np.concatenate([values, logs[:, None]], 1, dtype=np.float32)
 
     def _measure(self, samples: Floats, subtract: Subtractor | None) -> tuple[Floats, Floats]:
@@ -167,7 +172,7 @@ class Analyzer:
             channels += self._channel_noise
         elif self._noise_energy:  # noise adds in power
             channels = np.sqrt(channels**2 + self._channel_noise**2)
-        return channels if self.config.output == "bank" else np.maximum(channels, self._least)
+        return np.maximum(channels, self._least_channel)
 
 
 def _extended(samples: Floats, before: int, after: int, with_zeros: bool) -> Floats:

@@ -25,9 +25,20 @@ def of_channels(
         smoothed = prediction.power_spectrum(model, 2 * (len(centres_hz) + 1))[:, 1:-1]
         return smoothed if config.output == "bank" else _log(smoothed), model.error
     if config.output == "cepstra":
-        transformed = _log(channels) @ cepstra.cosine_basis(len(centres_hz), config.cepstra)
-        return _liftered(transformed[:, 1:], transformed[:, 0], config), None
+        return _log(channels) @ cepstral_matrix(len(centres_hz), config), None
     return channels if config.output == "bank" else _log(channels), None
+
+
+def is_plain_cepstrum(config: Analysis) -> bool:
+    """Whether the features are just the log channels times `cepstral_matrix`."""
+    is_perceptual = config.rasta or config.equal_loudness or config.all_pole
+    return config.output == "cepstra" and not is_perceptual
+
+
+def cepstral_matrix(channels: int, config: Analysis) -> Floats:
+    """(channels, features): the cosine transform and the lifter."""
+    basis = cepstra.cosine_basis(channels, config.cepstra)
+    return _liftered(basis[:, 1:], basis[:, 0], config)
 
 
 def of_lags(lags: Floats, config: Analysis, dialect: Dialect) -> tuple[Floats, Floats]:

@@ -1,4 +1,4 @@
-"""The usual analysis in one compiled pass: frames, the window, the FFT and the filter bank."""
+"""The usual analysis in one compiled pass: frames, the window, the FFT, the bank and cepstra."""
 
 from collections.abc import Callable
 
@@ -7,10 +7,11 @@ import numpy as np
 from asrkit.base.arrays import LANES, Floats, aligned, offsets
 from asrkit.config.frontend import Analysis, Frontend
 from asrkit.frontend.banks import SAMPLED_BANKS
+from asrkit.frontend.description import cepstral_matrix, is_plain_cepstrum
 from asrkit.frontend.framing import frame_count
 
 # The places of the kernel's settings.
-EMPHASIS, DC_SHARE, RESTARTS, IS_RAW, IS_POWER = range(5)
+EMPHASIS, DC_SHARE, RESTARTS, IS_RAW, IS_POWER, LEAST = range(6)
 
 
 def can_fuse(config: Analysis, shared: Frontend, length: int, fft_size: int) -> bool:
@@ -32,39 +33,53 @@ def load_kernel() -> Callable[..., None]:
 
 class FusedBank:
     def __init__(
-        self, config: Analysis, shared: Frontend, window: Floats, step: int, weights: Floats
+        self,
+        config: Analysis,
+        shared: Frontend,
+        window: Floats,
+        step: int,
+        weights: Floats,
+        noise: Floats,
+        least: float,
     ) -> None:
-        """`weights` is (bins, channels). Only each channel's run of bins that count is kept."""
+        """`weights` is (bins, channels). `noise` and `least` are the channels' floors."""
         self._step, self._length = step, len(window)
         self._size, self._channels = 2 * (len(weights) - 1), weights.shape[1]
+        self.gives_cepstra = is_plain_cepstrum(config)
+        basis = cepstral_matrix(self._channels, config).T if self.gives_cepstra else np.zeros(0)
+        self._cepstra = len(basis)
         settings = {
             EMPHASIS: config.preemphasis,
             DC_SHARE: shared.remove_dc / len(window),
             RESTARTS: shared.dialect == "htk",  # whose pre-emphasis restarts in each frame
             IS_RAW: config.energy == "raw",
             IS_POWER: config.power,
+            LEAST: least,
         }
-        first_bin = (weights != 0).argmax(0)
-        runs = [np.trim_zeros(channel) for channel in weights.T]
+        channel, bin_ = np.nonzero(weights.T)
+        point_of_bin = _reversed_bits(self._size // 2)
+        row_of_bin = np.append(2 * point_of_bin, 1)  # where the kernel leaves its strength
         self._tables = (
             np.array([settings[place] for place in sorted(settings)], np.float32),
             np.ascontiguousarray(window, np.float32),
             np.exp(-2j * np.pi * np.arange(self._size) / self._size).astype(np.complex64),
-            _reversed_bits(self._size // 2),
-            first_bin.astype(np.int64),
-            offsets([len(run) for run in runs]),
-            np.concatenate(runs, dtype=np.float32),
+            point_of_bin,
+            offsets(np.bincount(channel, minlength=self._channels)),
+            row_of_bin[bin_],
+            weights[bin_, channel].astype(np.float32),
+            np.ascontiguousarray(noise, np.float32),
+            np.ascontiguousarray(basis, np.float32),
         )
 
     def __call__(self, samples: Floats) -> tuple[Floats, Floats]:
-        """Each frame's channels, and its energy. `samples` starts one before the first frame."""
+        """Each frame's cepstra or channels, and its energy. `samples` has one more in front."""
         frames = frame_count(len(samples) - 1, self._length, self._step)
-        measured = np.empty((frames, self._channels), np.float32)
+        measured = np.empty((frames, self._cepstra or self._channels), np.float32)
         energies = np.empty(frames + LANES, np.float32)
-        sizes = (frames, self._step, self._length, self._size, self._channels)
-        signal, transform = aligned((2, max(self._size, self._channels) + 1, LANES))
+        sizes = (frames, self._step, self._length, self._size, self._channels, self._cepstra)
+        signal, bank = aligned((2, max(sizes[3:]) + 1, LANES))
         samples = np.ascontiguousarray(samples, np.float32)
-        load_kernel()(samples, *sizes, *self._tables, signal, transform, measured, energies)
+        load_kernel()(samples, *sizes, *self._tables, signal, bank, measured, energies)
         return measured, energies[:frames]
 
 

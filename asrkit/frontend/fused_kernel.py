@@ -1,7 +1,7 @@
-"""From samples to a filter bank's channels, with one frame in each lane of a vector register.
+"""From samples to a bank's channels or cepstra, with a frame in each lane of a vector register.
 
-It works in rows of lanes: `signal`, which later makes room for its spectrum, and `transform`, whose
-complex points take two rows each. `fused.py` makes the tables.
+The rows of lanes in `signal` become its transform, with two rows to a complex point, and then its
+spectrum. Working in place keeps them in the nearest cache. `fused.py` makes the tables.
 """
 
 from typing import Any
@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from asrkit.base.arrays import Floats, Ints
-from asrkit.base.kernels import inlined
-from asrkit.base.lanes import WIDTH, Lanes, filled, load, square_root, store, transpose
-from asrkit.frontend.fused import DC_SHARE, EMPHASIS, IS_POWER, IS_RAW, RESTARTS
+from asrkit.base.kernels import inlined, log_of_lanes
+from asrkit.base.lanes import WIDTH, Lanes, filled, load, maximum, square_root, store, transpose
+from asrkit.frontend.fused import DC_SHARE, EMPHASIS, IS_POWER, IS_RAW, LEAST, RESTARTS
 
 _F = np.float32
 
@@ -23,41 +23,45 @@ def measure(
     length: int,
     size: int,
     channels: int,
+    cepstra: int,
     settings: Floats,
     window: Floats,
     roots: Floats,
     reversed_bits: Ints,
-    first_bin: Ints,
     first_weight: Ints,
+    rows: Ints,
     weights: Floats,
+    noise: Floats,
+    basis: Floats,
     signal: Floats,
-    transform: Floats,
+    bank: Floats,
     measured: Floats,
     energies: Floats,
 ) -> None:
-    """Fill `measured` (frames, channels), and `energies` up to a whole number of lanes."""
+    """Fill `measured` (frames, cepstra or else channels), and `energies` up to whole lanes."""
+    results, width = (signal, cepstra) if cepstra else (bank, channels)
     for first in range(0, frames, WIDTH):
         present = min(WIDTH, frames - first)
         for part in range(length // WIDTH + 1):  # with a sample before, for the pre-emphasis
             n = min(part * WIDTH, length + 1 - WIDTH)
             transpose(samples, first * step + n, step, present, signal, n * WIDTH, WIDTH)
-        store(energies, first, _window(signal, length, size, settings, window, transform))
-        _fft(transform, size, roots)
-        _real_spectrum(transform, size, roots, reversed_bits, settings[IS_POWER] > 0, signal)
+        store(energies, first, _window(signal, length, size, settings, window))
+        _fft(signal, size, roots)
+        _real_spectrum(signal, size, roots, reversed_bits, settings[IS_POWER] > 0)
         for channel in range(channels):
-            total, shift = filled(0), first_bin[channel] - first_weight[channel]
+            total = filled(0)
             for i in range(first_weight[channel], first_weight[channel + 1]):
-                total += weights[i] * load(signal, (i + shift) * WIDTH)
-            store(transform, channel * WIDTH, total)
+                total += weights[i] * load(signal, rows[i] * WIDTH)
+            store(bank, channel * WIDTH, _floored(total, noise[channel], settings))
+        if cepstra:
+            _cepstra(bank, channels, basis, cepstra, signal)
         for lane in range(present):
-            for channel in range(channels):
-                measured[(first + lane) * channels + channel] = transform[channel * WIDTH + lane]
+            for column in range(width):
+                measured[(first + lane) * width + column] = results[column * WIDTH + lane]
 
 
 @inlined
-def _window(
-    signal: Floats, length: int, size: int, settings: Floats, window: Floats, transform: Floats
-) -> Lanes:
+def _window(signal: Floats, length: int, size: int, settings: Floats, window: Floats) -> Lanes:
     """Pre-emphasis, DC removal and the window. It returns the energy."""
     emphasis, restarts, is_raw = settings[EMPHASIS], settings[RESTARTS], settings[IS_RAW]
     dc = filled(0)
@@ -68,11 +72,11 @@ def _window(
     for n in range(length):
         sample = load(signal, (n + 1) * WIDTH) - dc
         windowed = (sample - emphasis * earlier) * window[n]
-        store(transform, n * WIDTH, windowed)
+        store(signal, n * WIDTH, windowed)
         energy += sample * sample if is_raw else windowed * windowed
         earlier = sample
     for n in range(length, size):
-        store(transform, n * WIDTH, filled(0))
+        store(signal, n * WIDTH, filled(0))
     return energy
 
 
@@ -108,23 +112,48 @@ def _four_points(transform: Floats, at: int, gap: int, roots: Floats, turn: int)
 
 @inlined
 def _real_spectrum(
-    transform: Floats, size: int, roots: Floats, reversed_bits: Ints, is_power: bool, out: Floats
+    transform: Floats, size: int, roots: Floats, reversed_bits: Ints, is_power: bool
 ) -> None:
-    """The even samples went in as real parts and the odd as imaginary; this joins their spectra."""
+    """The even samples went in as real parts and the odd as imaginary; this joins their spectra.
+
+    A bin's strength replaces the real part of its point. The last bin's goes to row 1.
+    """
     points = size // 2
     for k in range(points // 2 + 1):
-        a_re, a_im = _point(transform, reversed_bits[k])
-        b_re, b_im = _point(transform, reversed_bits[(points - k) & (points - 1)])
+        low, high = reversed_bits[k], reversed_bits[(points - k) & (points - 1)]
+        (a_re, a_im), (b_re, b_im) = _point(transform, low), _point(transform, high)
         even_re, even_im = a_re + b_re, a_im - b_im
         odd_re, odd_im = _turned(a_im + b_im, b_re - a_re, roots, k)
-        store(out, k * WIDTH, _strength(even_re + odd_re, even_im + odd_im, is_power))
-        store(out, (points - k) * WIDTH, _strength(even_re - odd_re, even_im - odd_im, is_power))
+        store(transform, 2 * low * WIDTH, _strength(even_re + odd_re, even_im + odd_im, is_power))
+        mirrored = _strength(even_re - odd_re, even_im - odd_im, is_power)
+        store(transform, (2 * high if k else 1) * WIDTH, mirrored)
 
 
 @inlined
 def _strength(twice_re: Lanes, twice_im: Lanes, is_power: bool) -> Lanes:
     power = (twice_re * twice_re + twice_im * twice_im) * _F(0.25)
     return power if is_power else square_root(power)
+
+
+@inlined
+def _floored(channel: Lanes, noise: np.float32, settings: Floats) -> Lanes:
+    """As `Analyzer._floored`."""
+    if settings[IS_POWER]:
+        channel += noise
+    elif noise:
+        channel = square_root(channel * channel + noise * noise)
+    return maximum(channel, filled(settings[LEAST]))
+
+
+@inlined
+def _cepstra(bank: Floats, channels: int, basis: Floats, count: int, out: Floats) -> None:
+    for channel in range(channels):
+        store(bank, channel * WIDTH, log_of_lanes(load(bank, channel * WIDTH)))
+    for row in range(count):
+        total = filled(0)
+        for channel in range(channels):
+            total += basis[row * channels + channel] * load(bank, channel * WIDTH)
+        store(out, row * WIDTH, total)
 
 
 @inlined

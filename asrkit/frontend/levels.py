@@ -41,7 +41,9 @@ def sounding_spans(samples: Floats, rate: int) -> list[tuple[int, int]]:
 
 def _may_hold_silence(samples: Floats, edge: int, inner: int) -> bool:
     """A quick look that rules out most recordings."""
-    if (samples[:edge] == samples[0]).all() or (samples[-edge:] == samples[-1]).all():
+    if any(
+        end[0] == end[-1] and (end == end[0]).all() for end in (samples[:edge], samples[-edge:])
+    ):
         return True
     coarse = samples[:: inner // 5]
     same = coarse[1:] == coarse[:-1]

@@ -3,6 +3,7 @@
 import os
 from contextlib import suppress
 from dataclasses import replace
+from functools import lru_cache
 
 from asrkit.corpus.stored import description, stored_features
 from asrkit.corpus.utterance import Utterance
@@ -39,7 +40,14 @@ def source_of(utterance: Utterance, real_folder: str) -> Source | None:
     if recording is None or not isinstance(recording.audio, str | os.PathLike):
         return None
     with suppress(OSError, ValueError):  # such as a name that is not Unicode, or another drive
-        path = os.path.relpath(os.path.abspath(recording.audio), real_folder).encode().decode()
+        folder, name = os.path.split(os.path.abspath(recording.audio))
+        path = (_way_to(folder, real_folder) + name).encode().decode()
         if size := os.path.getsize(recording.audio):
             return Source(path, size, *(getattr(recording, name) for name in _PART))
     return None
+
+
+@lru_cache(maxsize=256)
+def _way_to(folder: str, start: str) -> str:
+    way = os.path.relpath(folder, start)
+    return "" if way == os.curdir else way + os.sep

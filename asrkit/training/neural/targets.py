@@ -1,5 +1,7 @@
 """What the network learns from: each frame's spectrum, and the density that it is aligned with."""
 
+from __future__ import annotations  # or the annotations would import `scipy.sparse`
+
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
