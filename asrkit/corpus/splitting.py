@@ -43,7 +43,8 @@ def split(
     chosen = min((drawn() for _ in range(_DRAWS)), key=cost)
     if missing := sorted(unseen(tested(chosen))):
         cause = f"only the test side has the words {some(map(repr, missing))}"
-        warn(Problem("split", cause, "A model of whole words needs more speakers to say them"))
+        remedy = "For whole-word models, record more speakers; phones and letters do without"
+        warn(Problem("split", cause, remedy))
     is_test = set(chosen).__contains__
     return [u for u in utterances if not is_test(u.speaker)], [
         u for u in utterances if is_test(u.speaker)

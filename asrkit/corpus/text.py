@@ -28,6 +28,7 @@ def read_text(path: PathLike, encoding: str | None = None) -> str:
     text = _decode(_content(path), path, encoding)
     text = text.replace("\ufeff", "").rstrip("\x1a")  # joined files hold further marks
     text = re.sub("\r+\n?", lambda m: "\n" if "\n" in m[0] else "\n" * len(m[0]), text)
+    text = re.sub(r"\x1b\[[0-9;]*[mK]", "", text)  # colours, as from a terminal's log or `grep`
     if fenced := re.fullmatch(r"```\w*(\n.*\n)```\s*", text, re.S):  # pasted from Markdown
         text = fenced[1]
     if "\0" in text:

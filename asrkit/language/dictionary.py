@@ -26,7 +26,8 @@ _VARIANT = re.compile(r"(?<=.)\(\d+\)$")
 _PROBABILITY = re.compile(r"\+?((\d+[.,]\d*|\.\d+)([eE][-+]?\d+)?|\d+[eE][-+]?\d+)")
 # A word and the delimiter that a spreadsheet put after it. The comma of 1,000 is none.
 _FIRST_CELL = re.compile(r'(?:"[^"]+"|[^\s,;"]+)([,;](?!\d{3})(?=.)|\t(?=".*"$))')
-_HEADER = re.compile(r"words?\s+(pronunciations?|phones|phonemes)", re.I)
+_COLUMNS = (re.compile("words?", re.I), re.compile("pronunciations?|phones|phonemes", re.I))
+_HEADER = re.compile(r"(?:{})\s+(?:{})".format(*(name.pattern for name in _COLUMNS)), re.I)
 _TELLING_LINES = 100
 
 
@@ -68,6 +69,8 @@ def _lines(text: str, path: object) -> list[tuple[str, str]]:
         for origin, line in numbered_lines(unicodedata.normalize("NFC", text), path)
         if not line.startswith((";;;", "## ", "# "))
     ]
+    if table := _from_named_columns(lines):
+        return table
     head = lines[:_TELLING_LINES]
     delimiters = [cell[1] for _, line in head if (cell := _FIRST_CELL.match(line))]
     if 2 * len(delimiters) > len(head):
@@ -76,11 +79,26 @@ def _lines(text: str, path: object) -> list[tuple[str, str]]:
     return lines[1:] if lines and _HEADER.fullmatch(lines[0][1]) else lines
 
 
-def _from_cells(row: str, delimiter: str, origin: str) -> str:
+def _from_named_columns(lines: list[tuple[str, str]]) -> list[tuple[str, str]]:
+    """Where a header names more than words and phones, so that notes cannot pass for phones."""
+    for delimiter in ",;\t" if lines else "":
+        names = [name.strip('" ') for name in lines[0][1].split(delimiter)]
+        places = [i for kind in _COLUMNS for i, name in enumerate(names) if kind.fullmatch(name)]
+        if len(places) == len(_COLUMNS) < sum(map(bool, names)):
+            rows = [(at, _from_cells(row, delimiter, at, places)) for at, row in lines[1:]]
+            return [(origin, line) for origin, line in rows if line]
+    return []
+
+
+def _from_cells(row: str, delimiter: str, origin: str, places: Sequence[int] = ()) -> str:
+    """`places` are those of the word and its phones, unless all cells are theirs."""
     try:
-        word, *phones = next(csv.reader([row], delimiter=delimiter))
+        cells = next(csv.reader([row], delimiter=delimiter))
     except csv.Error as error:
         raise AsrkitError(origin, f"is no row of a table: {error}", "Write `word,phones`") from None
+    if places and len(cells) > 1:
+        cells = [cells[place] if place < len(cells) else "" for place in places]
+    word, *phones = cells
     if not phones:  # a line that was added by hand
         return row
     if not word.strip() and any(phones):

@@ -54,6 +54,8 @@ def test_dictionary_lines(line, word, phones):
         '"up","AH P"\n"up","AA P"\n"new york","N Y"\n',
         '"up"\t"AH P"\n"up"\t"AA P"\n"new york"\t"N Y"\n',
         "word\tphones\nup\tAH P\nup\tAA P\nnew_york\tN Y\n",
+        "word\tphones\tnotes\nup\tAH P\tusual\nup\tAA P\nnew york\tN Y\ta city\n",
+        'No.,Word,Notes,Pronunciation\n1,up,"short, sharp",AH P\n2,up,,AA P\n,,,\nnew_york N Y\n',
     ],
 )
 def test_a_dictionary_from_a_spreadsheet(text):

@@ -30,6 +30,7 @@ def write(folder, files):
         CLEAN.replace("\n", "\r\n").replace("/", "\\").encode(),
         CLEAN.replace(",", "\t").replace("naïve 007", '"naïve\n007"').encode(),
         f"```csv\n{CLEAN}```\n".encode(),
+        CLEAN.replace(",", "\x1b[01;31m\x1b[K,\x1b[m").encode(),
         CLEAN.replace(",", ";").replace("0.5", "0,5").encode(),
         CLEAN.replace("é", "e\u0301").replace("ï", "i\u0308").replace(",", "\t").encode(),
         (

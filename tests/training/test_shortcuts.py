@@ -48,6 +48,19 @@ def test_bisection_finds_the_words_of_every_penalty(string_model, new_strings):
     assert max(kinds) >= 3
 
 
+@pytest.mark.parametrize("valley", range(10))
+def test_the_far_penalties_are_tried_only_when_the_near_ones_hold_no_valley(valley, monkeypatch):
+    best, tried = penalty.candidates(-100)[valley], []
+
+    def error_rates(recognizer, data, penalties):
+        tried.append(len(penalties))
+        return 7 + abs(np.flatnonzero(np.isin(penalty.candidates(-100), penalties)) - valley)
+
+    monkeypatch.setattr(penalty, "error_rates", error_rates)
+    assert penalty.best_penalty(None, None, -100) == (best, 7)
+    assert tried == ([5] if valley in (4, 5, 6) else [5, 10])
+
+
 @pytest.mark.parametrize("fork", [Phase.FEATURE_SPACE, Phase.DENSITIES])
 def test_lda_is_shared_with_the_rehearsal_only_among_many_speakers(fork, strings, monkeypatch):
     monkeypatch.setattr(recipe, "_FEWEST_LDA_FRAMES", 0)

@@ -38,7 +38,7 @@ class AlignedUtterance:
     frames: int
     columns: int
 
-    def part(self, start: int, stop: int) -> "AlignedUtterance":
+    def part(self, start: int, stop: int) -> AlignedUtterance:
         start, stop = max(start, 0), min(stop, self.frames)
         return replace(self, rows_to_end=self.rows_to_end - start, frames=stop - start)
 
@@ -92,7 +92,7 @@ class TargetStatistics(NamedTuple):
     competitor: Competitor
 
     @classmethod
-    def of(cls, stretches: Iterator[Stretch], densities: int) -> "TargetStatistics":
+    def of(cls, stretches: Iterator[Stretch], densities: int) -> TargetStatistics:
         total, frames, counts = np.zeros(1), 0, np.zeros(densities)
         by_step = by_frame = scipy.sparse.csr_array((densities, densities))
         while group := list(islice(stretches, 64)):
