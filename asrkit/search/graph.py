@@ -6,10 +6,15 @@ import numpy as np
 
 from asrkit.acoustic.model import AcousticModel
 from asrkit.acoustic.topology import ENTRY, EXIT, Topology
-from asrkit.base.arrays import Floats, Ints, offsets, ranges
+from asrkit.base.arrays import Floats, Ints, offsets
+from asrkit.base.kernels import bare_kernel
 from asrkit.language.network import Network
 from asrkit.search.compiling import compile_units
 from asrkit.search.unit_graph import NO_LABEL, NO_UNIT, SILENT, WORD_END, UnitGraph
+
+_ARC = np.dtype(
+    [(name, "i4") for name in ("source", "target", "transition", "label")] + [("bias", "f8")]
+)
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -51,41 +56,47 @@ def compile_graph(network: Network, model: AcousticModel) -> Graph:
 
 def flattened(units: UnitGraph, topology: Topology) -> Graph:
     """Each edge with a unit becomes a copy of its HMM's states and arcs."""
-    copies, empty = np.flatnonzero(units.unit != NO_UNIT), np.flatnonzero(units.unit == NO_UNIT)
-    emitting = len(units.density)
-    arc_counts = topology.arc_counts[units.unit[copies]]
-    transition = ranges(topology.first_arc[units.unit[copies]], arc_counts)
-    edge = copies.repeat(arc_counts)
-    local_source, local_target = topology.source[transition], topology.target[transition]
-    enters, leaves = local_source == ENTRY, local_target == EXIT
-    first_state = units.first_state[edge]
-    source = np.where(enters, emitting + units.source[edge], first_state + local_source)
-    target = np.where(leaves, emitting + units.target[edge], first_state + local_target)
-
+    emitting, densities = len(units.density), units.densities
     # Where rhyming words share their last phone, it is labelled as the first word.
     word = np.append(units.leaf_word, 0)[units.leaf]
-    edge_label = np.where(units.label == WORD_END, word, units.label)[edge]
-    skipped_gap = enters & (edge_label < 0)
-    label = np.where(leaves & ~skipped_gap, edge_label, NO_LABEL)
-
-    target = np.concatenate([target, emitting + units.target[empty]])
-    by_target = target.argsort(kind="stable")
-    none = np.full(len(empty), -1)
-
-    def arcs(of_units: Ints, of_empty_edges: Ints) -> Ints:
-        return np.concatenate([of_units, of_empty_edges], dtype=np.int32)[by_target]
-
-    densities = units.densities
+    label = np.where(units.label == WORD_END, word, units.label)
+    edges = (units.source, units.target, units.unit, units.first_state, label, units.language)
+    arcs = np.empty(np.where(units.unit == NO_UNIT, 1, topology.arc_counts[units.unit]).sum(), _ARC)
+    _lay_arcs(edges, (topology.first_arc, topology.source, topology.target), arcs)
+    by_target = arcs["target"].argsort(kind="stable")
     return Graph(
         densities=densities,
         row=densities.searchsorted(units.density).astype(np.int32),
-        first_arc=offsets(np.bincount(target, minlength=emitting + units.junctions)),
-        source=arcs(source, emitting + units.source[empty]),
-        transition=arcs(transition, none),
-        bias=np.concatenate([np.zeros(len(edge)), units.language[empty]])[by_target],
-        label=arcs(label, none),
+        first_arc=offsets(np.bincount(arcs["target"], minlength=emitting + units.junctions)),
+        source=arcs["source"][by_target],
+        transition=arcs["transition"][by_target],
+        bias=arcs["bias"][by_target],
+        label=arcs["label"][by_target],
         words=units.words,
         start=emitting + units.start,
         finals=emitting + units.finals,
         silence_is_word=units.silence_is_word,
     )
+
+
+@bare_kernel
+def _lay_arcs(edges: tuple[np.ndarray, ...], hmms: tuple[Ints, ...], arcs: np.ndarray) -> None:
+    """Compiled, since training flattens a small graph for every transcript."""
+    source, target, unit, first_state, label, language = edges
+    first_arc, local_source, local_target = hmms
+    count, emitting = 0, first_state[-1]
+    for edge in range(len(unit)):
+        start, end, first = emitting + source[edge], emitting + target[edge], first_state[edge]
+        if unit[edge] == NO_UNIT:
+            arc, count = arcs[count], count + 1
+            arc.source, arc.target, arc.transition = start, end, -1
+            arc.label, arc.bias = NO_LABEL, language[edge]
+            continue
+        for transition in range(first_arc[unit[edge]], first_arc[unit[edge] + 1]):
+            arc, count = arcs[count], count + 1
+            enters, leaves = local_source[transition] == ENTRY, local_target[transition] == EXIT
+            arc.source = start if enters else first + local_source[transition]
+            arc.target = end if leaves else first + local_target[transition]
+            is_skipped_gap = enters and label[edge] < 0
+            arc.label = label[edge] if leaves and not is_skipped_gap else NO_LABEL
+            arc.transition, arc.bias = transition, 0

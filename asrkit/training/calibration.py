@@ -36,7 +36,7 @@ def calibrate(recognizer: Recognizer, data: TrainingSet) -> Calibration | None:
     Unknown words are played by known words that the search may not find. Margins are shown each
     utterance again with one of those, and noise. Sentences are slow, so some simply have one.
     """
-    data = data.thinned(_MOST_FRAMES)
+    data = data.thinned(_MOST_FRAMES).in_parts()
     recognizer.prepare()
     trials = data.workspace.workers.map_apart(_speech_trials, recognizer, data.shards)
     found = list(track(trials, "Confidences", len(data.shards)))
@@ -57,7 +57,7 @@ def calibrate(recognizer: Recognizer, data: TrainingSet) -> Calibration | None:
 def _fitted(recognizer: Recognizer, speech: Floats, impostors: Floats, workers: Workers) -> Floats:
     groups = [speech]
     if isinstance(recognizer.evidence, Margins):
-        seeds = batches(range(_NOISE_CLIPS), _NOISE_CLIPS // 6)
+        seeds = batches(range(_NOISE_CLIPS), _NOISE_CLIPS // 12)
         noise = workers.map_apart(_noise_trials, recognizer, seeds)
         groups += [impostors, np.concatenate(list(noise))]
     shares = zip(groups, (1, _IMPOSTORS, _IMPOSTORS), strict=False)

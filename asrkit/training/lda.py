@@ -116,10 +116,10 @@ def _mllt(covariances: Floats, counts: Floats) -> Floats:
     size = covariances.shape[1]
     rotation: Floats = np.eye(size)
     row, column = np.tril_indices(size)  # they are symmetric, so half of each will do
-    halves = np.ascontiguousarray(covariances[:, row, column])
+    halves = np.ascontiguousarray(covariances[:, row, column], np.float32)
     for _ in range(_MLLT_ROUNDS):  # a round that gains little may be on a saddle, so all are run
         products = rotation[:, row] * rotation[:, column] * (2 - (row == column))
-        variances = products @ halves.T
-        g = _symmetric((counts / variances) @ halves, size)
+        variances = products.astype(np.float32) @ halves.T
+        g = _symmetric((counts / variances).astype(np.float32) @ halves, size).astype(np.float64)
         rotation = best_transform(counts.sum(), g, np.zeros_like(rotation), rotation, 3)
     return rotation

@@ -1,6 +1,7 @@
 """Choosing the word penalty on speech that the model was not trained on."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 
@@ -21,6 +22,8 @@ from asrkit.search.paths import word_spans
 from asrkit.search.recognizer import Recognizer
 from asrkit.training.shards import Shard, TrainingSet
 from asrkit.training.sizing import has_large_vocabulary
+
+Words = tuple[str, ...]
 
 _PENALTY_A_COLUMN = -2.0  # stands in until one is tuned
 _DISCRETE_PENALTY = -10.0
@@ -88,8 +91,7 @@ def free_recognizer(model: AcousticModel) -> Recognizer:
 
 def error_rates(recognizer: Recognizer, data: TrainingSet, penalties: Floats) -> Floats:
     """The word error rate in percent at each penalty. They must be in order."""
-    job = (recognizer, penalties)
-    found = data.total(_count_errors, job, "Held-out speech", apart=len(penalties) > 1)
+    found = data.in_parts().total(_count_errors, (recognizer, penalties), "Held-out speech")
     return 100 * found["errors"] / max(float(found["words"]), 1e-9)
 
 
@@ -105,22 +107,25 @@ def _count_errors(job: tuple[Recognizer, Floats], shard: Shard) -> Statistics:
 
 def _at_each_penalty(
     recognizer: Recognizer, observations: Floats, penalties: Floats
-) -> list[tuple[str, ...]]:
+) -> list[Words]:
     """Words that win at two penalties win at all between, so bisection spares half the searches."""
     graph, model = recognizer.graph, recognizer.model
     scorer, rows = prescored(model.emissions, observations)
 
     @cache
-    def words(place: int) -> tuple[str, ...]:
+    def words(place: int) -> Words:
         weights = recognizer.weights._replace(penalty=penalties[place])
         decoder = Decoder(graph, weights, next(prunings(graph, model, weights, None)))
         feed(decoder, scorer, rows)
         spans = (span for path in decoder.best_paths() for span in word_spans(graph.words, path))
         return tuple(span.word for span in spans)
 
-    def before(low: int, high: int) -> list[tuple[str, ...]]:
-        if high - low <= 1 or words(low) == words(high):
-            return [words(low)] * (high - low)
-        return before(low, (low + high) // 2) + before((low + high) // 2, high)
+    return [*_bisected(words, 0, len(penalties) - 1), words(len(penalties) - 1)]
 
-    return [*before(0, len(penalties) - 1), words(len(penalties) - 1)]
+
+def _bisected(words: Callable[[int], Words], low: int, high: int) -> list[Words]:
+    """From `low` until `high`. As a closure it would be a cycle, and keep the scores in memory."""
+    if high - low <= 1 or words(low) == words(high):
+        return [words(low)] * (high - low)
+    middle = (low + high) // 2
+    return _bisected(words, low, middle) + _bisected(words, middle, high)

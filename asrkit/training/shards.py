@@ -24,6 +24,7 @@ _View = tuple[Example, str | None, Floats]  # with its voice and the sums that g
 
 _SHARD_FRAMES = (12_000, 50_000)  # fewest and most; within them a corpus makes _SHARDS
 _SHARDS = 100
+_PART_ITEMS = 12
 _MOST_TASKS = 400  # a worker sums a run of shards, so traffic does not grow with the corpus
 
 
@@ -119,6 +120,11 @@ class TrainingSet:
         stride, places = max(1, -(-self.frames // most_frames)), itertools.count()
         return self.only(lambda item: next(places) % stride == 0)
 
+    def in_parts(self) -> Self:
+        """For slow tasks on little data, whose few shards would leave a worker idle."""
+        parts = ((s, items) for s in self.shards for items in batches(s.items, _PART_ITEMS))
+        return replace(self, shards=[Shard(shard.path, tuple(items)) for shard, items in parts])
+
     @cached_property
     def views(self) -> float:
         """How often a frame appears, so that sums can count real frames."""
@@ -135,21 +141,13 @@ class TrainingSet:
         return replace(self, shards=[replace(s, alignment=new_path(".npz")) for s in self.shards])
 
     def total(
-        self,
-        task: Callable[[Shared, Shard], Statistics],
-        shared: Shared,
-        label: str,
-        apart: bool = False,
+        self, task: Callable[[Shared, Shard], Statistics], shared: Shared, label: str
     ) -> Statistics:
-        """The sum of `task` over the shards, in their order whoever computes them.
-
-        `apart` is for tasks that hold the GIL: see `Workers.map_apart`.
-        """
-        workers = self.workspace.workers
+        """The sum of `task` over the shards, in their order whoever computes them."""
 
         def compute() -> Statistics:
             runs = batches(self.shards, -(-len(self.shards) // _MOST_TASKS))
-            parts = (workers.map_apart if apart else workers.map)(_run_total, (task, shared), runs)
+            parts = self.workspace.workers.map(_run_total, (task, shared), runs)
             total = _sum(track(parts, label, len(runs)))
             return {name: value / self.views for name, value in total.items()}
 
