@@ -33,7 +33,7 @@ def machine_code(module: str, name: str) -> Callable[..., None]:
     """The function `name` of a module, which is imported only if it must be compiled.
 
     Its parameters are annotated `int`, `Floats` (float32) or `Ints` (int64). Arrays must be in C
-    order, and reach it as flat pointers.
+    order, and reach it as flat pointers. A constant one is quicker to pass as its bytes.
     """
     with _loading:
         return _loaded(module, name)
@@ -63,14 +63,15 @@ class _Entry:
         self._function = ctypes.CFUNCTYPE(None)(address)
 
     def __call__(self, *arguments: Any) -> None:
-        self._function(*map(_as_word, arguments))
+        if not self._function.argtypes:
+            self._function.argtypes = [ctypes.c_void_p] * len(arguments)  # which holds an int too
+        self._function(
+            *[_address(one) if isinstance(one, np.ndarray) else one for one in arguments]
+        )
 
 
-def _as_word(value: Any) -> Any:
-    if not isinstance(value, np.ndarray):
-        return ctypes.c_int64(value)
-    is_usual = value.size and value.flags.writeable
-    return ctypes.c_void_p(address(value) if is_usual else value.ctypes.data)
+def _address(array: np.ndarray) -> int:
+    return address(array) if array.size and array.flags.writeable else array.ctypes.data
 
 
 @cache

@@ -179,7 +179,7 @@ def mono_blocks(
         mono = to_mono(block, utterance)
         channels = block.shape[1]
         if channels > 1 and utterance.channel is None and len(block) >= _SHORTEST_TO_COMPARE:
-            powers = np.array([channel.var() for channel in block.T]) * FULL_SCALE**2
+            powers = np.array([channel.var() for channel in block.T]) * _scale_of(block) ** 2
             if mono.var() < _CANCELLED * powers.mean() / channels:
                 mono = to_mono(block[:, [powers.argmax()]], utterance)
                 cause = "its channels cancel each other when mixed, so the loudest was used"
@@ -187,6 +187,10 @@ def mono_blocks(
                 if warning not in warnings:
                     warnings.append(warning)
         yield mono
+
+
+def _scale_of(block: np.ndarray) -> float:
+    return 1 if block.dtype.kind == "i" else FULL_SCALE
 
 
 def to_mono(block: Floats, utterance: Utterance) -> Floats:
@@ -198,6 +202,8 @@ def to_mono(block: Floats, utterance: Utterance) -> Floats:
         mono = block[:, (utterance.channel or 1) - 1]
     else:
         mono = block @ np.full(channels, 1 / channels, np.float32)
+    if block.dtype.kind == "i":
+        return mono.astype(np.float32, copy=False)
     if not (mono.max() < _LOUDEST and mono.min() > -_LOUDEST):
         cause = "holds samples that are NaN, infinite or far beyond full scale"
         raise AsrkitError(_name(utterance), cause, "Export the recording again")

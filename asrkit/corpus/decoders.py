@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 
 import numpy as np
 
-from asrkit.base.arrays import Floats
+from asrkit.base.arrays import Floats, Ints
 from asrkit.base.errors import AsrkitError
 from asrkit.base.files import PathLike
 from asrkit.corpus.containers import framing_fault
@@ -50,13 +50,11 @@ def _pcm(source: Span, pcm: Pcm, start_s: float) -> Sound:
     present = min(pcm.samples, source.size // width)
     first = min(round(start_s * pcm.rate), present)
 
-    def blocks() -> Iterator[Floats]:
+    def blocks() -> Iterator[Ints]:
         for start in range(first, present, BLOCK_SAMPLES):
             content = source.at(width * start, width * min(BLOCK_SAMPLES, present - start))
             whole = np.frombuffer(content, f"{pcm.byte_order}i2", len(content) // width * channels)
-            block = whole.astype(np.float32).reshape(-1, channels)
-            block *= 1 / 32768
-            yield block
+            yield whole.reshape(-1, channels)
 
     return Sound(pcm.rate, pcm.samples, blocks(), first, present=present)
 

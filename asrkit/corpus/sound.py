@@ -16,7 +16,7 @@ class Sound(NamedTuple):
 
     rate: int
     promised: int | None  # according to the header, if it says
-    blocks: Iterator[Floats]  # each (samples, channels), in +-1
+    blocks: Iterator[np.ndarray]  # each (samples, channels): floats in +-1, or plain 16-bit PCM
     first: int = 0  # where the blocks start, since not every format can seek
     slack: int = 0  # codec padding that `promised` may include
     present: int | None = None  # the most that the file can hold, where that is known

@@ -1,6 +1,7 @@
 """The usual analysis in one compiled pass: frames, the window, the FFT, the bank and cepstra."""
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -25,6 +26,7 @@ def can_fuse(config: Analysis, shared: Frontend, length: int, fft_size: int) -> 
     )
 
 
+@cache
 def load_kernel() -> Callable[..., None]:
     from asrkit.base.machine_code import machine_code  # spares the jobs that read no audio
 
@@ -59,17 +61,18 @@ class FusedBank:
         channel, bin_ = np.nonzero(weights.T)
         point_of_bin = _reversed_bits(self._size // 2)
         row_of_bin = np.append(2 * point_of_bin, 1)  # where the kernel leaves its strength
-        self._tables = (
+        tables = (
             np.array([settings[place] for place in sorted(settings)], np.float32),
-            np.ascontiguousarray(window, np.float32),
+            window.astype(np.float32),
             np.exp(-2j * np.pi * np.arange(self._size) / self._size).astype(np.complex64),
             point_of_bin,
             offsets(np.bincount(channel, minlength=self._channels)),
             row_of_bin[bin_],
             weights[bin_, channel].astype(np.float32),
-            np.ascontiguousarray(noise, np.float32),
-            np.ascontiguousarray(basis, np.float32),
+            noise.astype(np.float32),
+            basis.astype(np.float32),
         )
+        self._tables = [table.tobytes() for table in tables]
 
     def __call__(self, samples: Floats) -> tuple[Floats, Floats]:
         """Each frame's cepstra or channels, and its energy. `samples` has one more in front."""
