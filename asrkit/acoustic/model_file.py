@@ -143,8 +143,8 @@ def _array(content: bytes) -> np.ndarray:
     if dtype.kind not in "fib":
         raise ValueError(f"an array has type {dtype}")
     array = np.frombuffer(content, dtype, math.prod(shape), stream.tell()).reshape(shape)
+    if dtype == np.float16 and np.isfinite(array).all():
+        return array.copy()  # a network's weights, which must not grow when they are saved again
     if dtype.kind == "f" and not (abs(array) < np.float64(1e30)).all():
         raise ValueError("an array holds a NaN or an infinity")
-    if dtype == np.float16:  # a network's weights, which must not grow when they are saved again
-        return array.copy()
     return array.astype({"f": np.float64, "i": np.int64, "b": np.bool_}[dtype.kind])

@@ -49,6 +49,8 @@ def cached_features(
     storage: str = NATIVE,
 ) -> list[OwnFeatures | Problem]:
     """Each utterance's features, or why it has none. Finished work in `folder` is kept."""
+    if not utterances:  # which spares reading that work
+        return []
     staging = folder / feature_folder.STAGING
     moments = _moments_by_speaker(utterances, frontend, workers)
     keys = _keys(utterances, frontend, moments)

@@ -11,7 +11,7 @@ from asrkit.acoustic.observations import Observations, observe
 from asrkit.base.arrays import Floats
 from asrkit.base.errors import AsrkitError, log
 from asrkit.base.progress import track
-from asrkit.base.workers import Workers, batches
+from asrkit.base.workers import batches
 from asrkit.corpus import noises
 from asrkit.embedded.pipeline import extractor
 from asrkit.scoring.alignment import RULES, align
@@ -36,11 +36,13 @@ def calibrate(recognizer: Recognizer, data: TrainingSet) -> Calibration | None:
     Unknown words are played by known words that the search may not find. Margins are shown each
     utterance again with one of those, and noise. Sentences are slow, so some simply have one.
     """
-    data = data.thinned(_MOST_FRAMES).in_parts()
+    sources: list[Shard | Sequence[int]] = [*data.thinned(_MOST_FRAMES).in_parts().shards]
+    if isinstance(recognizer.evidence, Margins) and not recognizer.model.config.frontend.external:
+        sources += batches(range(_NOISE_CLIPS), _NOISE_CLIPS // 12)
     recognizer.prepare()
-    trials = data.workspace.workers.map_apart(_speech_trials, recognizer, data.shards)
-    found = list(track(trials, "Confidences", len(data.shards)))
-    speech, impostors = (np.concatenate(side) for side in zip(*found, strict=True))
+    trials = data.workspace.workers.map_apart(_trials, recognizer, sources)
+    found = list(track(trials, "Confidences", len(sources)))
+    speech, unknown, noise = (np.concatenate(kind) for kind in zip(*found, strict=True))
     right = speech[speech[:, -1] == 1, :-1]
     if len(right) < _FEWEST_RIGHT:
         return None
@@ -48,24 +50,28 @@ def calibrate(recognizer: Recognizer, data: TrainingSet) -> Calibration | None:
     if isinstance(recognizer.evidence, Shortfall):
         weights = SHORTFALL_CALIBRATION.weights
     else:
-        weights = _fitted(recognizer, speech, impostors, data.workspace.workers)
+        weights = _fitted(speech, unknown, noise)
     loss = recognizer.model.config.training.reject_loss
     threshold = np.quantile(Calibration(weights, 0)(right), loss)
     return Calibration(weights, float(threshold), recognizer.evidence.kind)
 
 
-def _fitted(recognizer: Recognizer, speech: Floats, impostors: Floats, workers: Workers) -> Floats:
-    groups = [speech]
-    if isinstance(recognizer.evidence, Margins):
-        seeds = batches(range(_NOISE_CLIPS), _NOISE_CLIPS // 12)
-        noise = workers.map_apart(_noise_trials, recognizer, seeds)
-        groups += [impostors, np.concatenate(list(noise))]
-    shares = zip(groups, (1, _IMPOSTORS, _IMPOSTORS), strict=False)
+def _fitted(speech: Floats, unknown: Floats, noise: Floats) -> Floats:
+    groups = (speech, unknown, noise)
+    shares = zip(groups, (1, _IMPOSTORS, _IMPOSTORS), strict=True)
     importance = [
         np.full(len(group), share * len(speech) / max(len(group), 1)) for group, share in shares
     ]
     rows = np.concatenate(groups)
     return logistic_regression(rows[:, :-1], rows[:, -1], np.concatenate(importance))
+
+
+def _trials(recognizer: Recognizer, source: Shard | Sequence[int]) -> tuple[Floats, Floats, Floats]:
+    """On speech, on unknown words and on noise. A source is utterances, or the seeds of noises."""
+    none = _no_trials(recognizer)
+    if isinstance(source, Shard):
+        return *_speech_trials(recognizer, source), none
+    return none, none, _noise_trials(recognizer, source)
 
 
 def _no_trials(recognizer: Recognizer) -> Floats:
@@ -120,7 +126,7 @@ def _scored(recognizer: Recognizer, values: Floats) -> tuple[Recognizer, Floats]
 
 def _noise_trials(recognizer: Recognizer, seeds: Sequence[int]) -> Floats:
     model, rows = recognizer.model, [_no_trials(recognizer)]
-    for seed in () if model.config.frontend.external else seeds:
+    for seed in seeds:
         rng, rate = np.random.default_rng([model.config.training.seed, seed]), model.frontend.rate
         noise = noises.noise("varied", rate, rate, rng, ()) * 10 ** rng.uniform(1, 3.5)
         features = extractor(model.config.frontend)(noise.astype(np.float32))
