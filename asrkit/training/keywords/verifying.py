@@ -39,7 +39,7 @@ _TESTED_WORDS = 15  # the commonest
 _FOLDS = 2
 _IMPOSTORS = 30  # at most; they need only tell whether about half are refused
 _LONGEST_EXAMPLE_FRAMES = 6_000
-_NEW_SPEAKERS = NormalDist(4.68, 1.63)  # right words' scores, by `recipes/verifier_scores.py`
+_NEW_SPEAKERS = NormalDist(4.62, 1.62)  # right words' scores, by `recipes/verifier_scores.py`
 _LEAST_REFUSED = 0.5  # of other words, or the verifier cannot hear what tells these apart
 
 
