@@ -5,7 +5,7 @@ import os
 import re
 import stat
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -75,18 +75,18 @@ class Span(io.RawIOBase):
 def open_source(path: PathLike) -> Iterator[Span]:
     """The bytes of a file, or of the recording at `archive.ark:OFFSET`."""
     name, offset = _archive_and_offset(os.fspath(path))
-    with ExitStack() as stack:
-        try:
+    try:
+        status = os.stat(name)
+        if stat.S_ISFIFO(status.st_mode):
+            if not make_rereadable(name):
+                remedy = "Pipe it to standard input and give /dev/stdin, or save it as a file"
+                raise AsrkitError(path, "is a named pipe, which can be read only once", remedy)
             status = os.stat(name)
-            if stat.S_ISFIFO(status.st_mode):
-                if not make_rereadable(name):
-                    remedy = "Pipe it to standard input and give /dev/stdin, or save it as a file"
-                    raise AsrkitError(path, "is a named pipe, which can be read only once", remedy)
-                status = os.stat(name)
-            raw = stack.enter_context(io.FileIO(name))
-            whole = Span(OpenFile(raw, status), 0, status.st_size)
-        except (OSError, ValueError) as error:
-            raise unreadable(name, error) from error
+        raw = io.FileIO(name)
+    except (OSError, ValueError) as error:
+        raise unreadable(name, error) from error
+    with raw:
+        whole = Span(OpenFile(raw, status), 0, status.st_size)
         yield whole if offset is None else _archived(whole.part(offset), path)
 
 

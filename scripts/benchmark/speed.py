@@ -19,7 +19,7 @@ from asrkit.corpus.manifest import manifest_text
 
 COPIES = int(sys.argv[1]) if len(sys.argv) > 1 else 1
 FOLDER = WORK / f"speed-{COPIES}"
-RUNS = 3  # of ours, whose median counts
+RUNS, BRIEF_RUNS = 3, 7  # of ours, whose median counts; a command of a second or so varies most
 STAGES = ("extract", "train", "recognize")
 
 Sides = dict[str, Corpus]
@@ -155,7 +155,9 @@ def main() -> None:
         (FOLDER / f"{side}.tsv").write_text(manifest_text(utterances, FOLDER))
         timing.asrkit("extract", FOLDER / f"{side}.tsv", "-o", FOLDER / side, "-c", "benchmark")
     ours(2, 1)  # warms the caches
-    measured = zip(STAGES, ours(2, RUNS), ours(1, RUNS), floors(sides), strict=True)
+    os.sync()  # or the files of the set-up would be written out during our runs
+    runs = BRIEF_RUNS if COPIES == 1 else RUNS
+    measured = zip(STAGES, ours(2, runs), ours(1, runs), floors(sides), strict=True)
     rows = [[*row(stage, theirs[stage], two, one), floor] for stage, two, one, floor in measured]
     if COPIES == 1:
         both, without = theirs["extract"] + theirs["train"], ("--set", "training.verifier=false")
