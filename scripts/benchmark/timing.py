@@ -22,6 +22,9 @@ print(time.perf_counter() - began, usage.ru_maxrss >> 10)
 sys.exit(os.waitstatus_to_exitcode(status))
 """
 
+# pip keeps the bytecode of what it installs. In a checkout, the first run must be free to.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+
 
 class Cost(NamedTuple):
     seconds: float
