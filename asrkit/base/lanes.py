@@ -233,11 +233,6 @@ def _folded(builder: Any, lanes: Any, combine: Callable[[Any, Any], Any]) -> Any
 
 
 @intrinsic
-def total_of(_: Any, lanes: Any) -> Any:
-    return lanes.number(lanes), lambda _, builder, __, own: _folded(builder, own[0], builder.fadd)
-
-
-@intrinsic
 def greatest_of(_: Any, lanes: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return _folded(builder, values[0], partial(_greater, builder))
